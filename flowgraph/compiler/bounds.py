@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Collection
 from typing import NamedTuple
 
 from flowgraph.checks.model import CheckedModel, Formula, Reading
+from flowgraph.checks.schedule import is_limited, rate_outflows
 from flowgraph.checks.terms import COMPARISONS, Term
 
 # A formula of any other kind is required to be finite.
@@ -102,6 +104,19 @@ class Bounds:
                 if low.is_number and high.is_number:
                     return Interval(min(low.low, high.low), high.high)
         return Interval()
+
+
+def summed_rates(model: CheckedModel, stepped: Collection[str]) -> set[Term]:
+    """The terms that cannot be NaN or infinite without a sum that `limits` checks being so too."""
+    holders = (name for name, holder in model.holders.items() if is_limited(model, holder))
+    sizes = (flow.size for name in holders for flow in rate_outflows(model, name))
+    terms = set()
+    for size in (size for size in sizes if size.op == "ref" and size.data in stepped):
+        for term in model.variables[size.data].terms():
+            per_time = term.args[0] if term.op == "*" else term  # Times the step's length
+            if per_time.op == "guard" and per_time.data.code == "negative-amount":
+                terms |= {term, per_time}
+    return terms
 
 
 def _clipped(interval: Interval, low: float, high: float) -> Interval:

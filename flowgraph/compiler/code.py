@@ -81,12 +81,12 @@ class Code:
             yield loop.counter
 
     @contextmanager
-    def when(self, condition: Value) -> Iterator[None]:
+    def when(self, condition: Value, is_rare: bool = False) -> Iterator[None]:
         """Runs for every lane if the condition holds in any."""
         if condition.is_constant(True):
             yield
             return
-        with self._inside(p.If(p.across_lanes("any", condition), [])):
+        with self._inside(p.If(p.across_lanes("any", condition), [], is_rare)):
             yield
 
     @contextmanager

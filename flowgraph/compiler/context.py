@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from flowgraph.checks.model import CheckedModel, Formula, Parameter, Series
 from flowgraph.checks.terms import Guard, Term
-from flowgraph.compiler.bounds import Bounds
+from flowgraph.compiler.bounds import Bounds, summed_rates
 from flowgraph.compiler.code import Code
 from flowgraph.compiler.placement import place
 from flowgraph.compiler.program import (
@@ -73,6 +73,7 @@ class Context:
         self.code = Code()
         self.placement = place(model)
         self.bounds = Bounds(model)
+        self.summed_rates = summed_rates(model, self.placement.stepped)
         self.stores: dict[str, Store] = {}
         self.by_brood: dict[tuple[str, str], Store] = {}  # What each flow moved, lost or delivered
         self.start = self.code.setting("start").value
@@ -150,11 +151,15 @@ class Context:
         term: Term | None = None,
         message: str = "",
         hint: str = "",
+        is_rechecked: bool = False,
     ) -> None:
         """Stops the run where `holds` fails, showing `value` and what `term` made it from."""
         if here.matters.is_constant(False) or holds.is_constant(True):
             return
+        is_rechecked &= holds.is_wide  # What all replicates share stops even a tolerant run.
         if self.model.varied.is_tolerant and holds.is_wide:
+            if is_rechecked:
+                return
             failed = self.code.array(FAILED_LANES, "result", is_wide=True)
             self.code.set(failed, select(holds | ~here.matters, failed.value, 1))
             return
@@ -180,7 +185,8 @@ class Context:
             )
         )
         holds = holds if here.matters is TRUE else holds | ~here.matters
-        self.code.emit(Require(holds, len(faults) - 1, tuple(map(to_float, evidence))))
+        shown = tuple(map(to_float, evidence))
+        self.code.emit(Require(holds, len(faults) - 1, shown, is_rechecked))
 
     def summary(self, name: str, here: Here) -> tuple[Array, Value]:
         """Where an aggregate is kept: by year or brood, or once for the run."""

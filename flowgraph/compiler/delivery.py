@@ -11,6 +11,7 @@ from flowgraph.checks.terms import Guard
 from flowgraph.compiler import program as p
 from flowgraph.compiler.context import Context, Here
 from flowgraph.compiler.evaluation import number, position
+from flowgraph.compiler.handover import Handover
 from flowgraph.compiler.holders import new_brood, receive
 from flowgraph.compiler.ledger import accounts_of
 from flowgraph.compiler.program import Value, select
@@ -41,7 +42,11 @@ class _Arrival:
         source = context.model.holders[flow.source.holder] if flow.source else None
         self.keeps_cohorts = bool(source and source.kind == self.holder.kind == "cohorts")
         self.times_each_batch = bool(self.holder.duration and self.holder.duration.attributes)
-        self.transit = self._make_transit() if not is_direct or source is self.holder else None
+        waits = not is_direct or source is self.holder
+        if end is flow.beyond and context.stores[end.holder].is_plain:
+            waits = True  # Loops that all end in one stock can then be joined.
+        self.handover = Handover(end, context) if waits and Handover.suits(flow, end, context) else None
+        self.transit = self._make_transit() if waits and not self.handover else None
 
     def _make_transit(self) -> Store:
         """Laid out like the target; or, where batches must not mix before a delay has timed them,
@@ -76,6 +81,9 @@ class _Arrival:
     ) -> None:
         assert here.step is not None
         code, context = self.code, self.context
+        if self.handover:
+            self.handover.leave(here.positions, picks, amount)
+            return
         if brood is None:
             brood = new_brood(self.holder.name, amount, here, context)
         there, cohort = self._in_target(here, picks), born if self.keeps_cohorts else here.step
@@ -103,6 +111,9 @@ class _Arrival:
 
     def put(self, here: Here) -> None:
         transit, context, now = self.transit, self.context, here.step
+        if self.handover:
+            with context.each_cell(self.holder.dims, here) as at:
+                self._arrive(at, ZERO, ZERO, self.handover.collect(at.positions), {})
         if transit is None:
             return
         assert now is not None
@@ -204,8 +215,10 @@ class Delivery:
         )
         if self.flow.beyond:
             with self.code.when(~is_inside):
-                self.send_beyond(here, brood, self.code.let(select(is_inside, 0, arrived)), born)
-            arrived = select(is_inside, arrived, 0)
+                passing = select(is_inside, 0, arrived) if is_inside.is_wide else arrived
+                self.send_beyond(here, brood, self.code.let(passing), born)
+            if not self.arrivals[0].handover:
+                arrived = select(is_inside, arrived, 0)
         self.arrivals[0].send(here, picks, brood, born, arrived, means)
 
     def send_beyond(

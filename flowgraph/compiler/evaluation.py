@@ -40,17 +40,23 @@ def position(term: Term, dimension: str, here: Here, context: Context) -> tuple[
     if term.op in ("number", "label"):
         return p.to_int(number(term, here, context)), p.TRUE
     count = len(context.model.dimensions[dimension])
-    if term.op == "+" and [arg.op for arg in term.args] == ["label", "number"]:
-        label, steps = (arg.data for arg in term.args)
-        if label == dimension and abs(steps) == 1:  # In whole numbers, which `fusion` can follow
-            own = here.positions[label]
-            is_label = context.code.let(own < count - 1 if steps > 0 else own > 0)
-            return own + select(is_label, as_value(steps, "int"), 0), is_label
+    if shift := shift_of(term, dimension):  # In whole numbers, which `fusion` can follow
+        own = here.positions[dimension]
+        is_label = context.code.let(own < count - 1 if shift > 0 else own > 0)
+        return own + select(is_label, as_value(shift, "int"), 0), is_label
     value = number(term, here, context)
     is_label = context.code.let(
         (value >= 0) & (value < count) & operation("floor", value).eq(value)
     )
     return context.code.let(p.to_int(select(is_label, value, 0))), is_label
+
+
+def shift_of(term: Term, dimension: str) -> int:
+    """1 for the position of the next label, -1 for the previous one's, and 0 for any other term."""
+    if term.op != "+" or [arg.op for arg in term.args] != ["label", "number"]:
+        return 0
+    label, steps = (arg.data for arg in term.args)
+    return int(steps) if label == dimension and abs(steps) == 1 else 0
 
 
 def subject_of(variable: Variable, context: Context) -> Guard:
@@ -63,7 +69,8 @@ def value_of(variable: Formula | Window, here: Here, context: Context) -> Value:
     term = variable.term
     value = number(term, here, context)
     if not (term.op in UNCHECKED_OPS or context.bounds.of(term).is_finite):
-        context.require(p.is_finite(value), subject_of(variable, context), here, value, term)
+        subject, is_summed = subject_of(variable, context), term in context.summed_rates
+        context.require(p.is_finite(value), subject, here, value, term, is_rechecked=is_summed)
     return value
 
 
@@ -292,7 +299,10 @@ def _guarded(term: Term, value: Value, here: Here, context: Context) -> Value:
     holds = (above if can_be_low else p.TRUE) & (below if can_be_high else p.TRUE)
     if holds.op == "constant" and not known.is_number:
         holds = below
-    context.require(holds, guard, here, value, term.args[0])
+    is_summed = term in context.summed_rates
+    context.require(holds, guard, here, value, term.args[0], is_rechecked=is_summed)
+    if is_summed and can_be_low:
+        context.require(above, guard, here, value, term.args[0])
     if here.time is not None:
         return value  # A trial stage of a smooth method may overshoot.
     value = p.greater(value, guard.low) if known.low < guard.low else value

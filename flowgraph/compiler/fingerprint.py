@@ -36,6 +36,8 @@ def fingerprint(program: p.Program) -> str:
                 words.append(numbers[statement.array])
             elif isinstance(statement, p.Return):
                 words.append(statement.status)
+            elif isinstance(statement, p.Require):
+                words.append(statement.is_rechecked)
             for value in p.operands(statement):
                 spell(value)
             spell_all(getattr(statement, "body", ()))

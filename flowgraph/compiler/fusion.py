@@ -131,7 +131,11 @@ class _Fusion:
     def join(self, items: list[_Item], later: _Item) -> bool:
         """Adds a loop to the last one like it, if what lies between can go above or below both."""
         bounds = _bounds(later.statement)
-        like = (at for at in reversed(range(len(items))) if _bounds(items[at].statement) == bounds)
+        like = (
+            at
+            for at, (statement, effects) in reversed(list(enumerate(items)))
+            if _bounds(statement) == bounds and effects.makes_calls == later.effects.makes_calls
+        )
         if (at := next(like, None)) is None:
             return False
         earlier, above, below = items[at], [], []
@@ -157,7 +161,7 @@ class _Fusion:
 
     def can_interleave(self, first: _Effects, i: Value, second: _Effects, j: Value) -> bool:
         """Whether each pass of the second loop keeps clear of all later passes of the first."""
-        if first.is_fixed or second.is_fixed or first.makes_calls != second.makes_calls:
+        if first.is_fixed or second.is_fixed:
             return False
         for place in first.clashes(second):
             if not isinstance(place, Array):

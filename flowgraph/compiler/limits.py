@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from flowgraph.checks.model import Flow, Holder
-from flowgraph.checks.schedule import rate_outflows
-from flowgraph.checks.terms import CLOSE
+from flowgraph.checks.schedule import is_limited, rate_outflows
+from flowgraph.checks.terms import CLOSE, Guard
 from flowgraph.compiler import program as p
 from flowgraph.compiler.context import Context, Here
 from flowgraph.compiler.evaluation import number
@@ -40,51 +44,87 @@ def demand(flow: Flow, here: Here, context: Context) -> Value:
     return total.value
 
 
-def scale_to_fit(
-    name: str,
-    wanted: Value,
-    held: Value,
-    here: Here,
-    context: Context,
-    kept_at: tuple[Array, Value] | None = None,
-) -> Value:
-    """The factor that brings a demand down to what there is. The run reports any such cut."""
+def scale_to_fit(name: str, wanted: Value, held: Value, here: Here, context: Context) -> Value:
+    """The factor that brings a demand down to what there is."""
+    code = context.code
+    wanted, held, scale = code.let(wanted), code.let(held), code.variable(1)
+    with code.when(wanted > held):
+        code.set(scale, select(wanted > held, held / wanted * _ROUNDED_UP, 1))
+        _note_shortfall(name, wanted, held, here, context)
+    return code.let(scale.value)
+
+
+def _note_shortfall(name: str, wanted: Value, held: Value, here: Here, context: Context) -> None:
     assert here.step is not None
     code = context.code
-    wanted, held = code.let(wanted), code.let(held)
-    scales, cell = kept_at or (code.scratch(), as_value(0, "int"))
-    code.store(scales, cell, 1)
-    with code.when(wanted > held):
-        code.store(scales, cell, select(wanted > held, held / wanted * _ROUNDED_UP, 1))
-        shortfall = select(wanted > held * (1 + CLOSE), wanted - held, 0)
-        missing, since = (
-            code.array((key, name), "result", is_wide=True) for key in ("shortfall", "short_since")
-        )
-        code.set(since, select(missing.value > 0, since.value, p.to_float(here.step)))
-        code.add(missing, 0, shortfall)
-    return code.let(scales[cell])
+    missing, since = (
+        code.array((key, name), "result", is_wide=True) for key in ("shortfall", "short_since")
+    )
+    code.set(since, select(missing.value > 0, since.value, p.to_float(here.step)))
+    code.add(missing, 0, select(wanted > held * (1 + CLOSE), wanted - held, 0))
 
 
-def rate_scales(holder: Holder, context: Context) -> Array:
-    """For each cell, the factor on its rates."""
-    cells = context.model.cells(holder.dims)
-    return context.code.array(("scale", holder.name), "work", is_wide=True, cells=cells)
+def granted(flow: Flow, here: Here, context: Context) -> tuple[Array, Value]:
+    """Where a rate's size is kept once it has been cut to fit."""
+    cells = context.model.cells(flow.dims)
+    array = context.code.array(("granted", flow.name), "work", is_wide=True, cells=cells)
+    return array, context.cell(flow.dims, here.positions)
+
+
+def is_withdrawn(flow: Flow, context: Context) -> bool:
+    """Whether `limit_rates` has taken the flow's material out of its source already."""
+    assert flow.source is not None
+    source = context.model.holders[flow.source.holder]
+    is_plain = context.stores[source.name].is_plain
+    return flow.kind == "rate" and is_plain and is_limited(context.model, source)
 
 
 def limit_rates(holder: Holder, here: Here, context: Context) -> None:
+    """Grants each rate its size. A plain stock gives up their sum here, so it cannot end below zero."""
     code, store = context.code, context.stores[holder.name]
-    scales = rate_scales(holder, context)
+    flows = rate_outflows(context.model, holder.name)
+    subject = Guard(f"The sum of the rates out of `{holder.name}`", holder.place)
+    remainders = code.scratch(store.cells)
     with context.each_cell(holder.dims, here) as at:
         cell, wanted = code.let(context.cell(holder.dims, at.positions)), as_value(0)
-        for flow in rate_outflows(context.model, holder.name):
-            assert flow.source is not None
-            picks = flow.source.picks
-            applies = p.TRUE
-            for name, term in picks.items():
-                applies = applies & at.positions[name].eq(int(term.data))
-            free = here.at(
-                {name: index for name, index in at.positions.items() if name not in picks}
-            )
+        for flow in flows:
+            applies, free = _drawing_on(flow, at, here)
             wanted = wanted + select(applies, code.let(demand(flow, free, context)), 0)
-        content = code.let(store.pooled(cell))
-        scale_to_fit(holder.name, wanted, content, at, context, (scales, cell))
+            with _each_part(flow, at, here, context) as part:
+                code.store(*granted(flow, part, context), number(flow.size, part, context))
+        wanted, held = code.let(wanted), code.let(store.pooled(cell))
+        left = code.let(held - wanted)
+        code.store(remainders, cell, left)
+        is_short = code.let(~(left >= 0))  # True of a NaN too
+        with code.when(is_short, is_rare=True):
+            context.require(wanted < math.inf, subject, at, wanted)
+            whole = held if store.is_plain else held * _ROUNDED_UP
+            for flow in flows:
+                with _each_part(flow, at, here, context) as part:
+                    array, index = granted(flow, part, context)
+                    size = array[index]
+                    code.store(array, index, select(is_short, size / wanted * whole, size))
+            code.store(remainders, cell, p.greater(left, 0))
+            _note_shortfall(holder.name, wanted, held, at, context)
+        if store.is_plain:
+            code.store(store.amounts, cell, remainders[cell])
+
+
+def _drawing_on(flow: Flow, cell: Here, here: Here) -> tuple[Value, Here]:
+    """Whether a flow draws on a cell of its source, and with which of the cell's labels."""
+    assert flow.source is not None
+    picks, applies = flow.source.picks, p.TRUE
+    for name, term in picks.items():
+        applies = applies & cell.positions[name].eq(int(term.data))
+    return applies, here.at({name: at for name, at in cell.positions.items() if name not in picks})
+
+
+@contextmanager
+def _each_part(flow: Flow, cell: Here, here: Here, context: Context) -> Iterator[Here]:
+    """Each cell of a flow that draws on a cell of its source."""
+    applies, free = _drawing_on(flow, cell, here)
+    with (
+        context.code.when(applies),
+        context.each_cell(source_dims(flow, context)[1], free.only_where(p.TRUE)) as part,
+    ):
+        yield part

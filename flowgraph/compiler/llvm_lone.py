@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from flowgraph.compiler import program as p
 from flowgraph.compiler.label_vectors import InTurn, Plan, planned
 from flowgraph.compiler.llvm_section import Section
@@ -11,6 +13,9 @@ LABELS_AT_ONCE = 8
 
 
 class LoneSection(Section):
+    def needing_no_memory(self, body: Sequence[p.Statement]) -> set[p.Array]:
+        return set()  # The cells of several passes are in use at once.
+
     def loop(self, loop: p.Loop) -> None:
         if (plan := planned(loop)) is None:
             super().loop(loop)
@@ -60,7 +65,7 @@ class LoneSection(Section):
         text, after = self.text, self.text.fresh("after")
         self.flag_failures()
         if isinstance(turn.body[0], p.If) and len(turn.body) == 1:
-            self.go_on_if(text.across("or", self.value(turn.body[0].condition)), after)
+            self.go_on_if(text.across("or", self.value(turn.body[0].condition)), after, turn.body[0].is_rare)
         made = turn.names_made()
         outer = {name: self.names[name] for name in turn.names_read() if name not in made}
         vectors = {name: value for name, value in outer.items() if lanes_of(value.type) > 1}

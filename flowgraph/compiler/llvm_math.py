@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
-from flowgraph.compiler.llvm_text import FunctionText, Register, constant, lanes_of, suffix_of
+from flowgraph.compiler.llvm_text import RARELY, FunctionText, Register, constant, lanes_of, suffix_of
 from flowgraph.compiler.special import SCIPY_NAMES
 
 INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor"}
@@ -23,6 +23,13 @@ C_NAMES = {
 _LN2_HIGH = 2977044471 / 2**32
 _LN2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # Adding it rounds to a whole number, which lands in the low bits.
+
+# (exp(r) - 1 - r) / r^2 for r within ln(2) / 2 of zero, interpolated at the Chebyshev points
+_EXP_SERIES = (
+    2.510038549551032e-08, 2.7620088445409746e-07, 2.7557268459997064e-06, 2.4801521295954376e-05,
+    0.00019841269863053618, 0.0013888888917213717, 0.008333333333330062, 0.04166666666662413,
+    0.16666666666666669, 0.5000000000000001,
+)  # fmt: skip
 
 # Wichura (1988), Algorithm AS 241, from the highest power down: the middle, the tail, the far tail.
 _FAR_TAIL = 1.3887943864964021e-11  # exp(-25)
@@ -58,7 +65,8 @@ def call_math(text: FunctionText, op: str, args: Sequence[Register]) -> Register
         parameters = [Register(type_, f"%x{index}") for index in range(len(args))]
         written = _WRITTEN_OUT.get(op)
         result = written(body, parameters[0]) if written else _lane_by_lane(body, op, parameters)
-        head = f"define internal {type_} @{name}({', '.join(map(str, parameters))}) #1"
+        head = f"define internal {type_} @{name}({', '.join(map(str, parameters))})"
+        head += " #0 alwaysinline" if op == "exp" else " #1"
         text.declarations[name] = "\n".join(
             [f"{head} {{", "entry:", *body.lines, f"ret {result}", "}"]
         )
@@ -87,17 +95,36 @@ def _polynomial(text: FunctionText, x: Register, coefficients: Sequence[float]) 
     return terms[0]
 
 
-def _exp(text: FunctionText, x: Register) -> Register:
-    """2^k times the Taylor series of the remainder, which is at most ln(2) / 2 in size."""
+def _exp_in_parts(text: FunctionText, x: Register) -> tuple[Register, Register]:
+    """It is 2^k times a number within a factor √2 of 1. Gives that, and bits that end in k."""
     op = text.binary
-    x = text.select(op("fcmp ogt", x, 710.0), constant(x.type, 710.0), x)
-    x = text.select(op("fcmp olt", x, -746.0), constant(x.type, -746.0), x)
     shifted = text.fma(x, 1 / math.log(2), _ROUNDER)
     k = op("fsub", shifted, _ROUNDER)
     rest = text.fma(k, -_LN2_LOW, text.fma(k, -_LN2_HIGH, x))
-    series = _polynomial(text, rest, [1 / math.factorial(n) for n in range(13, 1, -1)])
-    result = op("fadd", text.fma(op("fmul", rest, rest), series, rest), 1.0)
-    power = op("sub", text.cast("bitcast", shifted, "i64"), 0x4338000000000000)
+    series = text.fma(op("fmul", rest, rest), _polynomial(text, rest, _EXP_SERIES), rest)
+    return op("fadd", series, 1.0), text.cast("bitcast", shifted, "i64")
+
+
+def _exp(text: FunctionText, x: Register) -> Register:
+    """Where no lane comes near the largest or smallest double, k is added to the exponent's bits."""
+    op = text.binary
+    extreme, usual = text.fresh("extreme"), text.fresh("usual")
+    is_extreme = text.across("or", op("fcmp ugt", text.intrinsic("fabs", x), 708.0))
+    text.do(f"br {is_extreme}, label %{extreme}, label %{usual}{RARELY}")
+    text.label(extreme)
+    text.do(f"ret {call_math(text, 'exp_of_any', [x])}")
+    text.label(usual)
+    near_one, power = _exp_in_parts(text, x)
+    bits = op("add", text.cast("bitcast", near_one, "i64"), op("shl", power, 52))
+    return text.cast("bitcast", bits, "double")
+
+
+def _exp_of_any(text: FunctionText, x: Register) -> Register:
+    op = text.binary
+    x = text.select(op("fcmp ogt", x, 710.0), constant(x.type, 710.0), x)
+    x = text.select(op("fcmp olt", x, -746.0), constant(x.type, -746.0), x)
+    result, power = _exp_in_parts(text, x)
+    power = op("sub", power, 0x4338000000000000)
     half = op("ashr", power, 1)
     for part in (half, op("sub", power, half)):  # In two steps, as 2^k alone may not be a double.
         result = op(
@@ -172,6 +199,7 @@ def _normal_quantile(text: FunctionText, chance: Register) -> Register:
 
 _WRITTEN_OUT: dict[str, Callable[[FunctionText, Register], Register]] = {
     "exp": _exp,
+    "exp_of_any": _exp_of_any,
     "ln": _ln,
     "normal_quantile": _normal_quantile,
 }

@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from flowgraph.compiler import program as p
+from flowgraph.compiler.fleeting import fleeting_arrays
 from flowgraph.compiler.llvm_math import call_math
 from flowgraph.compiler.llvm_text import (
+    RARELY,
     SCALAR_TYPES,
     FunctionText,
     Register,
@@ -61,11 +63,13 @@ class Section:
         self.locals: dict[object, str] = {}
         self.offsets: dict[p.Array, int] = {}
         self.private_numbers = 0
+        self.fleeting: set[p.Array] = set()
         self.required: list[Register] = []  # Since the last branch
         self.names: dict[p.Value, Register] = {}
         self.in_statement: dict[p.Value, Register] = {}
 
     def function(self, name: str, body: Sequence[p.Statement]) -> str:
+        self.fleeting = self.needing_no_memory(body)
         self.statements([*body, p.Return(p.DONE)])
         head = [
             f"define i64 @{name}(ptr noalias %arrays, ptr noalias %private, ptr %report) #2 {{",
@@ -83,6 +87,9 @@ class Section:
                 "}",
             ]
         )
+
+    def needing_no_memory(self, body: Sequence[p.Statement]) -> set[p.Array]:
+        return set() if self.explains else fleeting_arrays(body)
 
     def statements(self, body: Sequence[p.Statement]) -> None:
         text = self.text
@@ -102,7 +109,8 @@ class Section:
                 case p.While(condition, inner) | p.If(condition, inner):
                     test, after = text.fresh("test"), text.fresh("after")
                     self.go_to(test)
-                    self.go_on_if(self.value(condition), after)
+                    is_rare = isinstance(statement, p.If) and statement.is_rare
+                    self.go_on_if(self.value(condition), after, is_rare)
                     self.statements(inner)
                     text.do(f"br label %{test if isinstance(statement, p.While) else after}")
                     text.label(after)
@@ -120,9 +128,9 @@ class Section:
         self.text.do(f"br label %{label}")
         self.text.label(label)
 
-    def go_on_if(self, condition: Register, otherwise: str) -> None:
+    def go_on_if(self, condition: Register, otherwise: str, is_rare: bool = False) -> None:
         onward = self.text.fresh("on")
-        self.text.do(f"br {condition}, label %{onward}, label %{otherwise}")
+        self.text.do(f"br {condition}, label %{onward}, label %{otherwise}{RARELY * is_rare}")
         self.text.label(onward)
 
     def local(self, key: object, type_: str) -> str:
@@ -239,7 +247,7 @@ class Section:
 
     def load(self, array: p.Array, position: Register) -> Register:
         text, type_ = self.text, self.type_of(array.kind, array.is_wide)
-        if array.is_local:
+        if array.is_local or array in self.fleeting:
             value = text.make(type_, f"load {type_}, ptr {self.local(array, type_)}")
             return text.widened(value, max(lanes_of(type_), lanes_of(position.type)))
         if lanes_of(position.type) > 1:
@@ -262,7 +270,7 @@ class Section:
             text.widened(self.value(statement.value), lanes_of(type_)),
             self.value(statement.position),
         )
-        if array.is_local:
+        if array.is_local or array in self.fleeting:
             text.do(f"store {value}, ptr {self.local(array, type_)}")
         elif lanes_of(position.type) > 1:
             text.do(

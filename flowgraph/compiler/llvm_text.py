@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 SCALAR_TYPES = {"float": "double", "int": "i64", "bool": "i1"}
 
+# Ends a branch whose first way is seldom taken.
+RARELY = ', !prof !{!"branch_weights", i32 1, i32 2000}'
+
 
 class Register(NamedTuple):
     """A register or a constant, with its type."""

@@ -64,6 +64,7 @@ def _optimise(module: Any, machine: Any) -> None:
     """A short list of passes: the program is already vectorised, and its values are shared."""
     builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
     passes = llvm.create_new_module_pass_manager()
+    passes.add_always_inliner_pass()
     passes.add_sroa_pass()
     passes.add_simplify_cfg_pass()
     passes.add_aggressive_dce_pass()

@@ -264,6 +264,7 @@ class While(NamedTuple):
 class If(NamedTuple):
     condition: Value
     body: list[Statement]
+    is_rare: bool = False  # Its body is laid out of the way.
 
 
 class Return(NamedTuple):
@@ -282,6 +283,7 @@ class Require(NamedTuple):
     holds: Value
     fault: int
     evidence: tuple[Value, ...]
+    is_rechecked: bool = False  # A later one fails whenever it does, so it serves only to explain.
 
 
 Statement = Let | Store | Loop | While | If | Return | Checkpoint | Require

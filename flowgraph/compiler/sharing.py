@@ -68,6 +68,8 @@ class _Sharing:
             case p.Store(array, position, value):
                 seen: dict[Value, Value] = {}
                 self.store(array, self.value(position, seen), self.value(value, seen))
+            case p.Require(is_rechecked=True):
+                pass
             case p.Require(holds, fault, _):
                 holds = self.value(holds, {})
                 if self.recall(("require", holds)) is None:
@@ -78,9 +80,9 @@ class _Sharing:
                 self.names[counter], self.depths[counter] = counter, scope.depth + 1
                 self.versions.update(self.written_in(body))
                 scope.body.append(p.Loop(counter, start, stop, self.inside(body, statement)))
-            case p.If(condition, body):
+            case p.If(condition, body, is_rare):
                 condition = self.value(condition, {})
-                scope.body.append(p.If(condition, self.inside(body)))
+                scope.body.append(p.If(condition, self.inside(body), is_rare))
             case p.While(condition, body):
                 condition = self.renamed(condition)
                 self.versions.update(self.written_in(body))

@@ -14,7 +14,7 @@ from flowgraph.compiler.crowding import Cascader, parts_evicted
 from flowgraph.compiler.delivery import Delivery
 from flowgraph.compiler.evaluation import given_material, hoist, number
 from flowgraph.compiler.holders import received, split_rounding
-from flowgraph.compiler.limits import demand, rate_scales, scale_to_fit, source_cell, source_dims
+from flowgraph.compiler.limits import demand, granted, is_withdrawn, scale_to_fit, source_cell, source_dims
 from flowgraph.compiler.program import Value, select
 from flowgraph.compiler.stores import ZERO, mean_of, weighed
 
@@ -32,7 +32,9 @@ def take(flow: Flow, delivery: Delivery, here: Here, context: Context) -> None:
     with context.each_cell(through, here) as at:
         with context.each_cell(spread, at) as within:
             delivery.open(within)
-        if flow.source:
+        if flow.source and is_withdrawn(flow, context):
+            _send_withdrawn(flow, delivery, at, context)
+        elif flow.source:
             source = context.model.holders[flow.source.holder]
             wanted = _evicted(flow, parts, context) if parts else _wanted(flow, source, at, context)
             has_material = partial(_has_material, flow, source, at, context)
@@ -43,6 +45,20 @@ def take(flow: Flow, delivery: Delivery, here: Here, context: Context) -> None:
             delivery.send(at, None, ZERO, moved, *delivery.survivors(moved, at))
         with context.each_cell(spread, at) as within:
             delivery.close(within)
+
+
+def _send_withdrawn(flow: Flow, delivery: Delivery, here: Here, context: Context) -> None:
+    assert flow.source is not None
+    means = context.stores[flow.source.holder].attributes_at(source_cell(flow, here, context))
+    batch = here.only_where(p.TRUE, attributes=means)
+    with context.each_cell(source_dims(flow, context)[1], batch) as at:
+        moved = context.code.let(_granted(flow, at, context))
+        delivery.send(at, ZERO, ZERO, moved, *delivery.survivors(moved, at))
+
+
+def _granted(flow: Flow, here: Here, context: Context) -> Value:
+    array, index = granted(flow, here, context)
+    return array[index]
 
 
 def _has_material(flow: Flow, source: Holder, here: Here, context: Context) -> Value:
@@ -75,7 +91,10 @@ def _wanted(flow: Flow, source: Holder, here: Here, context: Context) -> Wanted:
     if source.may_be_negative:
         scale, held = p.as_value(1), code.let(store.pooled(cell))
     elif flow.kind == "rate":
-        scale, held = code.let(rate_scales(source, context)[cell]), code.let(store.pooled(cell))
+        held = code.let(store.pooled(cell))
+        return lambda index, amount, at: select(
+            held > 0, _granted(flow, at, context) * (amount / held), 0
+        )
     else:
         held = code.let(store.pooled(cell))
         if flow.kind == "above":
