@@ -11,7 +11,7 @@ from flowgraph.checks.terms import Guard
 from flowgraph.compiler import program as p
 from flowgraph.compiler.context import Context, Here
 from flowgraph.compiler.evaluation import number, position
-from flowgraph.compiler.handover import Handover
+from flowgraph.compiler.handover import Handover, can_hand_over
 from flowgraph.compiler.holders import new_brood, receive
 from flowgraph.compiler.ledger import accounts_of
 from flowgraph.compiler.program import Value, select
@@ -36,17 +36,13 @@ def destination(
 class _Arrival:
     """Material goes straight into a target, or waits in transit until the flow's `put`."""
 
-    def __init__(self, flow: Flow, end: End, is_direct: bool, context: Context) -> None:
+    def __init__(self, flow: Flow, end: End, waits: bool, context: Context) -> None:
         self.flow, self.end, self.context, self.code = flow, end, context, context.code
         self.holder = context.model.holders[end.holder]
         source = context.model.holders[flow.source.holder] if flow.source else None
         self.keeps_cohorts = bool(source and source.kind == self.holder.kind == "cohorts")
         self.times_each_batch = bool(self.holder.duration and self.holder.duration.attributes)
-        waits = not is_direct or source is self.holder
-        if end is flow.beyond and context.stores[end.holder].is_plain:
-            waits = True  # Loops that all end in one stock can then be joined.
-        self.handover = Handover(end, context) if waits and Handover.suits(flow, end, context) else None
-        self.transit = self._make_transit() if waits and not self.handover else None
+        self.transit = self._make_transit() if waits else None
 
     def _make_transit(self) -> Store:
         """Laid out like the target; or, where batches must not mix before a delay has timed them,
@@ -81,9 +77,6 @@ class _Arrival:
     ) -> None:
         assert here.step is not None
         code, context = self.code, self.context
-        if self.handover:
-            self.handover.leave(here.positions, picks, amount)
-            return
         if brood is None:
             brood = new_brood(self.holder.name, amount, here, context)
         there, cohort = self._in_target(here, picks), born if self.keeps_cohorts else here.step
@@ -111,9 +104,6 @@ class _Arrival:
 
     def put(self, here: Here) -> None:
         transit, context, now = self.transit, self.context, here.step
-        if self.handover:
-            with context.each_cell(self.holder.dims, here) as at:
-                self._arrive(at, ZERO, ZERO, self.handover.collect(at.positions), {})
         if transit is None:
             return
         assert now is not None
@@ -134,7 +124,15 @@ class _Arrival:
 class Delivery:
     def __init__(self, flow: Flow, is_direct: bool, context: Context) -> None:
         self.flow, self.context, self.code = flow, context, context.code
-        self.arrivals = [_Arrival(flow, end, is_direct, context) for end in flow.targets]
+        source = flow.source.holder if flow.source else None
+        waiting = [end for end in flow.targets if not is_direct or end.holder == source]
+        self.handover = None
+        if waiting and can_hand_over(flow, context):
+            self.handover, waiting = Handover(flow, context), []
+        self.arrivals = [
+            _Arrival(flow, end, any(end is other for other in waiting), context)
+            for end in flow.targets
+        ]
         self.readings = [
             variable
             for variable in context.model.variables.values()
@@ -213,12 +211,13 @@ class Delivery:
         picks, is_inside = destination(
             self.flow, self.flow.target, here.only_where(arrived.ne(0)), self.context
         )
+        if self.handover:
+            self.handover.leave(here, arrived)
+            return
         if self.flow.beyond:
             with self.code.when(~is_inside):
-                passing = select(is_inside, 0, arrived) if is_inside.is_wide else arrived
-                self.send_beyond(here, brood, self.code.let(passing), born)
-            if not self.arrivals[0].handover:
-                arrived = select(is_inside, arrived, 0)
+                self.send_beyond(here, brood, self.code.let(select(is_inside, 0, arrived)), born)
+            arrived = select(is_inside, arrived, 0)
         self.arrivals[0].send(here, picks, brood, born, arrived, means)
 
     def send_beyond(
@@ -229,6 +228,12 @@ class Delivery:
         arrival.send(here, picks, brood, born, amount, arrival.means(amount, here))
 
     def put(self, here: Here) -> None:
+        if self.handover:
+            with self.handover.each_arrival(here) as (at, amount):
+                self.arrivals[0].send(at, {}, ZERO, ZERO, amount, {})
+            if self.flow.beyond:
+                with self.handover.each_passing(here) as (at, amount):
+                    self.send_beyond(at, ZERO, amount)
         cascades = self.flow.crowding and self.flow.crowding.cascade
         for arrival in self.arrivals[1 if cascades else 0 :]:
             arrival.put(here.about(Guard(f"`{self.flow.name}`", self.flow.place)))

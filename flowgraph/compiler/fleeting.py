@@ -27,14 +27,13 @@ def fleeting_arrays(body: Sequence[p.Statement]) -> set[Array]:
             if isinstance(statement, p.Store):
                 if statement.array not in written_at:
                     begun.append(statement.array)
-                if written_at.setdefault(statement.array, statement.position) is not statement.position:
+                if (
+                    written_at.setdefault(statement.array, statement.position)
+                    is not statement.position
+                ):
                     lasting.add(statement.array)
             survey(getattr(statement, "body", ()))
         written_at.update(dict.fromkeys(begun))
 
     survey(body)
-    return {
-        array
-        for array in written_at.keys() - lasting
-        if array.is_private
-    }
+    return {array for array in written_at.keys() - lasting if array.is_private}

@@ -2,63 +2,89 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from flowgraph.checks.model import End, Flow
-from flowgraph.compiler.context import Context
-from flowgraph.compiler.evaluation import shift_of
+from flowgraph.compiler.context import Context, Here
+from flowgraph.compiler.evaluation import position, shift_of
+from flowgraph.compiler.limits import source_dims
 from flowgraph.compiler.program import Value, as_value
+from flowgraph.compiler.stores import ZERO
+
+
+def can_hand_over(flow: Flow, context: Context) -> bool:
+    """Whether each cell of the flow sends one bare amount in every step, to a cell of its own."""
+
+    def is_bare(end: End) -> bool:
+        store = context.stores[end.holder]
+        return store.is_plain and not store.means
+
+    if flow.target is None or flow.crowding or not all(map(is_bare, flow.targets)):
+        return False
+    picks = flow.target.picks
+    shifted = {name for name, term in picks.items() if shift_of(term, name)}
+    fixed = {name for name, term in picks.items() if term.op == "number"}
+    apart = set(context.model.holders[flow.target.holder].dims) - fixed
+    if len(shifted) > 1 or shifted | fixed != picks.keys() or set(flow.dims) != apart:
+        return False
+    if flow.source is None:
+        return True
+    is_stock = context.model.holders[flow.source.holder].kind == "stock"
+    return is_stock and is_bare(flow.source) and not source_dims(flow, context)[1]
 
 
 class Handover:
     """Each step writes the same cells afresh, so nothing is added up or cleared.
 
-    A dimension that the flow moves along has a spare cell at the end, for what passes it.
+    The dimension that a flow moves along has a spare cell, for what passes its end.
     """
 
-    def __init__(self, end: End, context: Context) -> None:
-        dims = context.model.holders[end.holder].dims
-        self.code = context.code
-        self.shifts = {name: shift_of(term, name) for name, term in end.picks.items()}
-        self.sizes = {
-            name: len(context.model.dimensions[name]) + abs(self.shifts.get(name, 0))
-            for name in dims
+    def __init__(self, flow: Flow, context: Context) -> None:
+        assert flow.target is not None
+        self.flow, self.target, self.context = flow, flow.target, context
+        self.dims = context.model.holders[flow.target.holder].dims
+        picks = flow.target.picks
+        self.shifts = {
+            name: shift_of(picks[name], name) if name in picks else 0 for name in self.dims
         }
-        cells = 1
-        for size in self.sizes.values():
-            cells *= size
-        self.amounts = self.code.scratch(cells)
+        self.sizes = {
+            name: len(context.model.dimensions[name]) + abs(shift)
+            for name, shift in self.shifts.items()
+        }
+        self.amounts = context.code.scratch(math.prod(self.sizes.values()))
 
-    @staticmethod
-    def suits(flow: Flow, end: End, context: Context) -> bool:
-        """It takes a flow that sends one lot from each of its cells in every step, to a cell of its own."""
-        target = context.stores[end.holder]
-        if end is not flow.target or flow.crowding or target.means or not target.is_plain:
-            return False
-        dims = context.model.holders[end.holder].dims
-        moved = {name for name, term in end.picks.items() if shift_of(term, name)}
-        fixed = {name for name, term in end.picks.items() if term.op == "number"}
-        if moved | fixed != end.picks.keys() or set(flow.dims) != set(dims) - fixed:
-            return False
-        if flow.source is None:
-            return True
-        source, store = context.model.holders[flow.source.holder], context.stores[flow.source.holder]
-        spreads = not set(flow.dims) <= set(source.dims) - flow.source.picks.keys()
-        return source.kind == "stock" and store.is_plain and not (store.means or spreads)
+    def leave(self, origin: Here, amount: Value) -> None:
+        self.context.code.store(self.amounts, self._left_at(origin), amount)
 
-    def leave(self, origin: Mapping[str, Value], picks: Mapping[str, Value], amount: Value) -> None:
-        positions = {**origin, **picks}
-        for name, shift in self.shifts.items():
-            if shift:
-                positions[name] = origin[name] + max(shift, 0)
-        self.code.store(self.amounts, self._cell(positions), amount)
+    @contextmanager
+    def each_arrival(self, here: Here) -> Iterator[tuple[Here, Value]]:
+        """Each cell of the target, and what has come for it."""
+        with self.context.each_cell(self.dims, here) as at:
+            places = {name: at.positions[name] + (shift < 0) for name, shift in self.shifts.items()}
+            yield at, self.amounts[self._cell(places)]
 
-    def collect(self, target: Mapping[str, Value]) -> Value:
-        positions = {name: target[name] + max(-self.shifts.get(name, 0), 0) for name in self.sizes}
-        return self.amounts[self._cell(positions)]
+    @contextmanager
+    def each_passing(self, here: Here) -> Iterator[tuple[Here, Value]]:
+        """Each cell of the flow from which material goes beyond the labels, and how much."""
+        ((along, shift),) = ((name, shift) for name, shift in self.shifts.items() if shift)
+        last = as_value(self.sizes[along] - 2 if shift > 0 else 0, "int")
+        others = [name for name in self.flow.dims if name != along]
+        with self.context.each_cell(others, here.at({along: last})) as at:
+            yield at, self.amounts[self._left_at(at)]
 
-    def _cell(self, positions: Mapping[str, Value]) -> Value:
-        index = as_value(0, "int")
+    def _left_at(self, origin: Here) -> Value:
+        places = {
+            name: origin.positions[name] + (shift > 0)
+            if name in self.flow.dims
+            else position(self.target.picks[name], name, origin, self.context)[0]
+            for name, shift in self.shifts.items()
+        }
+        return self._cell(places)
+
+    def _cell(self, places: Mapping[str, Value]) -> Value:
+        index = ZERO
         for count, (name, size) in enumerate(self.sizes.items()):
-            index = (index * size if count else index) + positions[name]
+            index = (index * size if count else index) + places[name]
         return index

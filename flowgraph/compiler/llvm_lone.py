@@ -65,7 +65,9 @@ class LoneSection(Section):
         text, after = self.text, self.text.fresh("after")
         self.flag_failures()
         if isinstance(turn.body[0], p.If) and len(turn.body) == 1:
-            self.go_on_if(text.across("or", self.value(turn.body[0].condition)), after, turn.body[0].is_rare)
+            self.go_on_if(
+                text.across("or", self.value(turn.body[0].condition)), after, turn.body[0].is_rare
+            )
         made = turn.names_made()
         outer = {name: self.names[name] for name in turn.names_read() if name not in made}
         vectors = {name: value for name, value in outer.items() if lanes_of(value.type) > 1}

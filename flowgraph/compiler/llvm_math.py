@@ -9,8 +9,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 
-from flowgraph.compiler.llvm_text import RARELY, FunctionText, Register, constant, lanes_of, suffix_of
+from flowgraph.compiler.llvm_text import (
+    RARELY,
+    FunctionText,
+    Register,
+    bits_of,
+    constant,
+    lanes_of,
+    suffix_of,
+)
 from flowgraph.compiler.special import SCIPY_NAMES
 
 INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor"}
@@ -24,11 +33,9 @@ _LN2_HIGH = 2977044471 / 2**32
 _LN2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # Adding it rounds to a whole number, which lands in the low bits.
 
-# (exp(r) - 1 - r) / r^2 for r within ln(2) / 2 of zero, interpolated at the Chebyshev points
+# (exp(r) - 1 - r) / r^2 for r within ln(2) / 32 of zero, interpolated at the Chebyshev points
 _EXP_SERIES = (
-    2.510038549551032e-08, 2.7620088445409746e-07, 2.7557268459997064e-06, 2.4801521295954376e-05,
-    0.00019841269863053618, 0.0013888888917213717, 0.008333333333330062, 0.04166666666662413,
-    0.16666666666666669, 0.5000000000000001,
+    0.0013889034377693012, 0.008333449724528355, 0.041666666664959766, 0.16666666665301144, 0.5,
 )  # fmt: skip
 
 # Wichura (1988), Algorithm AS 241, from the highest power down: the middle, the tail, the far tail.
@@ -60,14 +67,14 @@ def call_math(text: FunctionText, op: str, args: Sequence[Register]) -> Register
     if op in INTRINSICS:
         return text.intrinsic(INTRINSICS[op], args[0])
     name = f"flowgraph.{op}.{suffix_of(type_)}"
-    if name not in text.declarations:
-        body = FunctionText(text.declarations)
+    if name not in text.module.definitions:
+        body = FunctionText(text.module)
         parameters = [Register(type_, f"%x{index}") for index in range(len(args))]
         written = _WRITTEN_OUT.get(op)
         result = written(body, parameters[0]) if written else _lane_by_lane(body, op, parameters)
         head = f"define internal {type_} @{name}({', '.join(map(str, parameters))})"
         head += " #0 alwaysinline" if op == "exp" else " #1"
-        text.declarations[name] = "\n".join(
+        text.module.definitions[name] = "\n".join(
             [f"{head} {{", "entry:", *body.lines, f"ret {result}", "}"]
         )
     return text.call(name, type_, *args)
@@ -96,39 +103,50 @@ def _polynomial(text: FunctionText, x: Register, coefficients: Sequence[float]) 
 
 
 def _exp_in_parts(text: FunctionText, x: Register) -> tuple[Register, Register]:
-    """It is 2^k times a number within a factor √2 of 1. Gives that, and bits that end in k."""
+    """It is 2^(n / 16) times 1 plus a small part. Gives bits that end in n, and that part."""
     op = text.binary
-    shifted = text.fma(x, 1 / math.log(2), _ROUNDER)
-    k = op("fsub", shifted, _ROUNDER)
+    shifted = text.fma(x, 1 / math.log(2), _ROUNDER / 16)
+    k = op("fsub", shifted, _ROUNDER / 16)
     rest = text.fma(k, -_LN2_LOW, text.fma(k, -_LN2_HIGH, x))
-    series = text.fma(op("fmul", rest, rest), _polynomial(text, rest, _EXP_SERIES), rest)
-    return op("fadd", series, 1.0), text.cast("bitcast", shifted, "i64")
+    square = op("fmul", rest, rest)
+    high = text.fma(square, _EXP_SERIES[0], _polynomial(text, rest, _EXP_SERIES[1:3]))
+    series = text.fma(square, high, _polynomial(text, rest, _EXP_SERIES[3:]))
+    return text.cast("bitcast", shifted, "i64"), text.fma(square, series, rest)
+
+
+def _root_of_two(text: FunctionText, n: Register) -> Register:
+    """2^(n / 16), from the last sixteen bits of n. Their shift adds n // 16 to the exponent."""
+    roots = (float(Decimal(2) ** (Decimal(j) / 16)) for j in range(16))
+    table = [bits_of(root) - (j << 48) for j, root in enumerate(roots)]
+    bits = text.binary("add", text.one_of_sixteen("roots", table, n), text.binary("shl", n, 48))
+    return text.cast("bitcast", bits, "double")
 
 
 def _exp(text: FunctionText, x: Register) -> Register:
-    """Where no lane comes near the largest or smallest double, k is added to the exponent's bits."""
-    op = text.binary
+    """Short enough to stand in a loop, as lanes near the ends of the doubles are sent elsewhere."""
     extreme, usual = text.fresh("extreme"), text.fresh("usual")
-    is_extreme = text.across("or", op("fcmp ugt", text.intrinsic("fabs", x), 708.0))
+    is_extreme = text.across("or", text.binary("fcmp ugt", text.intrinsic("fabs", x), 708.0))
     text.do(f"br {is_extreme}, label %{extreme}, label %{usual}{RARELY}")
     text.label(extreme)
     text.do(f"ret {call_math(text, 'exp_of_any', [x])}")
     text.label(usual)
-    near_one, power = _exp_in_parts(text, x)
-    bits = op("add", text.cast("bitcast", near_one, "i64"), op("shl", power, 52))
-    return text.cast("bitcast", bits, "double")
+    n, part = _exp_in_parts(text, x)
+    root = _root_of_two(text, n)
+    return text.fma(root, part, root)
 
 
 def _exp_of_any(text: FunctionText, x: Register) -> Register:
     op = text.binary
     x = text.select(op("fcmp ogt", x, 710.0), constant(x.type, 710.0), x)
     x = text.select(op("fcmp olt", x, -746.0), constant(x.type, -746.0), x)
-    result, power = _exp_in_parts(text, x)
-    power = op("sub", power, 0x4338000000000000)
+    n, part = _exp_in_parts(text, x)
+    root = _root_of_two(text, op("and", n, 15))
+    result = text.fma(root, part, root)
+    power = op("ashr", op("sub", n, bits_of(_ROUNDER / 16)), 4)
     half = op("ashr", power, 1)
-    for part in (half, op("sub", power, half)):  # In two steps, as 2^k alone may not be a double.
+    for step in (half, op("sub", power, half)):  # Two steps, as 2^power alone may not be a double.
         result = op(
-            "fmul", result, text.cast("bitcast", op("shl", op("add", part, 1023), 52), "double")
+            "fmul", result, text.cast("bitcast", op("shl", op("add", step, 1023), 52), "double")
         )
     return result
 
@@ -152,7 +170,7 @@ def _ln_of_normal(text: FunctionText, x: Register, lift: Register | float = 0.0)
     bits = text.cast("bitcast", x, "i64")
     power = op("ashr", op("sub", bits, 0x3FE6A09E667F3BCD), 52)
     f = op("fsub", text.cast("bitcast", op("sub", bits, op("shl", power, 52)), "double"), 1.0)
-    k = op("fsub", text.cast("bitcast", op("add", power, 0x4338000000000000), "double"), _ROUNDER)
+    k = op("fsub", text.cast("bitcast", op("add", power, bits_of(_ROUNDER)), "double"), _ROUNDER)
     k = op("fsub", k, lift)
     s = op("fdiv", f, op("fadd", f, 2.0))
     square = op("fmul", s, s)

@@ -14,14 +14,17 @@ from flowgraph.compiler import program as p
 from flowgraph.compiler.fusion import fused
 from flowgraph.compiler.llvm_lone import LABELS_AT_ONCE, LoneSection
 from flowgraph.compiler.llvm_section import Section
+from flowgraph.compiler.llvm_text import ModuleText
 from flowgraph.compiler.pruning import pruned
 from flowgraph.compiler.sharing import shared
 
 _TABLES_IN_A_FUNCTION = 16
 
 
-def module_text(program: p.Program, sections: Collection[str], width: int, explains: bool) -> str:
-    declarations: dict[str, str] = {}
+def module_text(
+    program: p.Program, sections: Collection[str], width: int, explains: bool, has_avx512: bool
+) -> str:
+    module = ModuleText(has_avx512)
     numbers = {array: number for number, array in enumerate(program.arrays.values())}
     functions = []
     is_lone = width == 1 and not explains
@@ -29,11 +32,11 @@ def module_text(program: p.Program, sections: Collection[str], width: int, expla
         parts = _parts(name, program.sections[name])
         for part, body in parts.items():
             body = body if explains else pruned(shared(fused(body, keeps_passes_apart=is_lone)))
-            section = (LoneSection if is_lone else Section)(numbers, width, explains, declarations)
+            section = (LoneSection if is_lone else Section)(numbers, width, explains, module)
             functions.append(section.function(part, body))
         if name not in parts:
             functions.append(_calling_in_turn(name, parts))
-    bits = 64 * (LABELS_AT_ONCE if is_lone else max(width, 2))
+    bits = 64 * max(width, LABELS_AT_ONCE)
     vector_bits = f'"min-legal-vector-width"="{bits}" "prefer-vector-width"="{bits}"'
     # Each array has a type of its own, which tells LLVM that no two overlap.
     metadata = ["!0 = !{}", '!1 = !{!"arrays"}']
@@ -49,7 +52,7 @@ def module_text(program: p.Program, sections: Collection[str], width: int, expla
         # Left to itself, LLVM spills vectors across cache lines, and reading one back stalls.
         f'attributes #2 = {{ nounwind alignstack=64 "frame-pointer"="all" {vector_bits} }}',
     ]
-    return "\n".join([*functions, *declarations.values(), *attributes, *metadata])
+    return "\n".join([*functions, *module.definitions.values(), *attributes, *metadata])
 
 
 def _parts(name: str, body: list[p.Statement]) -> dict[str, list[p.Statement]]:

@@ -12,6 +12,7 @@ from flowgraph.compiler.llvm_text import (
     RARELY,
     SCALAR_TYPES,
     FunctionText,
+    ModuleText,
     Register,
     constant,
     lanes_of,
@@ -45,8 +46,9 @@ def private_numbers(program: p.Program, width: int) -> int:
 
 
 def _room(array: p.Array, width: int) -> int:
-    """In numbers, and in whole vectors so that the next array is aligned."""
-    return width * (array.cells if array.is_wide else -(-array.cells // width))
+    """In numbers, and in whole cache lines so that the next array is aligned."""
+    numbers = array.cells * (width if array.is_wide else 1)
+    return numbers + -numbers % 8
 
 
 # LLVM's time grows faster than the length of a stretch of code without a branch.
@@ -55,10 +57,10 @@ _LONGEST_STRETCH = 500
 
 class Section:
     def __init__(
-        self, numbers: dict[p.Array, int], width: int, explains: bool, declarations: dict[str, str]
+        self, numbers: dict[p.Array, int], width: int, explains: bool, module: ModuleText
     ) -> None:
         self.numbers, self.width, self.explains = numbers, width, explains
-        self.text = FunctionText(declarations)
+        self.text = FunctionText(module)
         self.entry: list[str] = []
         self.locals: dict[object, str] = {}
         self.offsets: dict[p.Array, int] = {}
@@ -292,9 +294,9 @@ class Section:
             Register(self.type_of(array.kind, True), "%values"),
         )
         name = f"flowgraph.{action}.{suffix_of(values.type)}.{stride}"
-        if name in self.text.declarations:
+        if name in self.text.module.definitions:
             return name
-        body, loaded = FunctionText(self.text.declarations), []
+        body, loaded = FunctionText(self.text.module), []
         for lane in range(self.width):
             offset = body.binary(
                 "add", body.binary("mul", body.lane(positions, lane), stride), lane * array.is_wide
@@ -311,7 +313,7 @@ class Section:
             )
         else:
             head, result = f"void @{name}(ptr %base, {positions}, {values})", "ret void"
-        self.text.declarations[name] = "\n".join(
+        self.text.module.definitions[name] = "\n".join(
             [f"define internal {head} #0 {{", *body.lines, result, "}"]
         )
         return name

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import struct
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 SCALAR_TYPES = {"float": "double", "int": "i64", "bool": "i1"}
@@ -39,15 +41,25 @@ def suffix_of(type_: str) -> str:
     return f"v{lanes_of(type_)}{scalar}" if lanes_of(type_) > 1 else scalar
 
 
+def bits_of(number: float) -> int:
+    return int.from_bytes(struct.pack(">d", number), "big")
+
+
 def constant(type_: str, value: float) -> Register:
     scalar = scalar_of(type_)
-    text = f"0x{struct.pack('>d', value).hex().upper()}" if scalar == "double" else str(int(value))
+    text = f"0x{bits_of(value):016X}" if scalar == "double" else str(int(value))
     return Register(type_, f"splat ({scalar} {text})" if lanes_of(type_) > 1 else text)
 
 
+@dataclass
+class ModuleText:
+    has_avx512: bool
+    definitions: dict[str, str] = field(default_factory=dict)  # What its functions use, by name
+
+
 class FunctionText:
-    def __init__(self, declarations: dict[str, str]) -> None:
-        self.declarations = declarations  # The module's, by name
+    def __init__(self, module: ModuleText) -> None:
+        self.module = module
         self.lines: list[str] = []
         self._count = 0
 
@@ -85,7 +97,7 @@ class FunctionText:
     def call(self, name: str, type_: str, *args: Register) -> Register:
         """Calls a function without side effects, declaring it if the module does not define it."""
         types = ", ".join(arg.type for arg in args)
-        self.declarations.setdefault(
+        self.module.definitions.setdefault(
             name, f"declare {type_} @{name}({types}) nounwind willreturn memory(none)"
         )
         return self.make(type_, f"call {type_} @{name}({', '.join(map(str, args))})")
@@ -101,6 +113,8 @@ class FunctionText:
     def across(self, how: str, value: Register) -> Register:
         if lanes_of(value.type) == 1:
             return value
+        if lanes_of(value.type) < 8 and lanes_of(value.type).bit_count() > 1:
+            value = self.resized(value, 8)  # Whole registers are tested in one instruction.
         return self.call(
             f"llvm.vector.reduce.{how}.{suffix_of(value.type)}", scalar_of(value.type), value
         )
@@ -129,3 +143,33 @@ class FunctionText:
         for index, value in enumerate(values):
             whole = self.make(whole.type, f"insertelement {whole}, {value}, i32 {index}")
         return whole
+
+    def resized(self, value: Register, lanes: int) -> Register:
+        """Its first lanes, or all of them and then the last again."""
+        picks = (min(lane, lanes_of(value.type) - 1) for lane in range(lanes))
+        mask = f"<{lanes} x i32> <{', '.join(f'i32 {pick}' for pick in picks)}>"
+        type_ = vector_of(scalar_of(value.type), lanes)
+        return self.make(type_, f"shufflevector {value}, {value.type} poison, {mask}")
+
+    def one_of_sixteen(self, name: str, table: Sequence[int], position: Register) -> Register:
+        """In each lane, the entry that the last four bits of the position pick."""
+        entries, lanes = [f"i64 {entry}" for entry in table], lanes_of(position.type)
+        if self.module.has_avx512 and 1 < lanes <= 8:  # Two registers hold the table.
+            low, high = (
+                Register("<8 x i64>", f"<{', '.join(entries[at : at + 8])}>") for at in (0, 8)
+            )
+            permute = "llvm.x86.avx512.vpermi2var.q.512"
+            return self.resized(
+                self.call(permute, low.type, low, self.resized(position, 8), high), lanes
+            )
+        self.module.definitions[name] = (
+            f"@{name} = private constant [16 x i64] [{', '.join(entries)}]"
+        )
+        position = self.binary("and", position, 15)
+        places = (
+            self.make(
+                "ptr", f"getelementptr inbounds i64, ptr @{name}, {self.lane(position, lane)}"
+            )
+            for lane in range(lanes)
+        )
+        return self.joined([self.make("i64", f"load i64, {place}") for place in places])

@@ -50,7 +50,9 @@ def host() -> Processor:
 def object_code(
     program: p.Program, sections: Collection[str], width: int, explains: bool, processor: Processor
 ) -> bytes:
-    text = module_text(program, sections, width, explains)
+    text = module_text(
+        program, sections, width, explains, "+avx512f" in processor.features.split(",")
+    )
     with _COMPILING:
         machine = processor.machine(1 if explains else 2)
         module = llvm.parse_assembly(text)

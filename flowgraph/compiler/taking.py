@@ -14,7 +14,14 @@ from flowgraph.compiler.crowding import Cascader, parts_evicted
 from flowgraph.compiler.delivery import Delivery
 from flowgraph.compiler.evaluation import given_material, hoist, number
 from flowgraph.compiler.holders import received, split_rounding
-from flowgraph.compiler.limits import demand, granted, is_withdrawn, scale_to_fit, source_cell, source_dims
+from flowgraph.compiler.limits import (
+    demand,
+    granted,
+    is_withdrawn,
+    scale_to_fit,
+    source_cell,
+    source_dims,
+)
 from flowgraph.compiler.program import Value, select
 from flowgraph.compiler.stores import ZERO, mean_of, weighed
 
