@@ -158,10 +158,13 @@ class FunctionText:
             low, high = (
                 Register("<8 x i64>", f"<{', '.join(entries[at : at + 8])}>") for at in (0, 8)
             )
-            permute = "llvm.x86.avx512.vpermi2var.q.512"
-            return self.resized(
-                self.call(permute, low.type, low, self.resized(position, 8), high), lanes
+            # As assembly, since LLVM 22 miscompiles the intrinsic where some lanes go unused.
+            permute = 'asm "vpermi2q $3, $2, $0", "=v,0,v,v"'
+            operands = f"{self.resized(position, 8)}, {low}, {high}"
+            picked = self.make(
+                low.type, f"call {low.type} {permute}({operands}) nounwind memory(none)"
             )
+            return self.resized(picked, lanes)
         self.module.definitions[name] = (
             f"@{name} = private constant [16 x i64] [{', '.join(entries)}]"
         )

@@ -59,7 +59,22 @@ def test_accuracy_and_the_same_bits_at_any_width(op, exact, most_ulps):
     inputs = arguments(op)
     found, expected = native(op, inputs), exact(inputs)
     assert (np.abs(found - expected) / np.spacing(np.abs(expected))).max() <= most_ulps
-    np.testing.assert_array_equal(native(op, inputs, width=1), found)
+    for width in (1, 2, 4):
+        np.testing.assert_array_equal(native(op, inputs, width), found)
+
+
+@pytest.mark.parametrize("labels", range(9, 16))
+def test_exp_of_labels_that_fill_part_of_a_vector(labels):
+    code = Code()
+    code.begin("block")
+    values = code.array(("values",), "result", is_wide=True, cells=labels)
+    with code.loop(0, labels) as index:
+        code.store(values, index, operation("exp", values[index]))
+    backend = NativeBackend(code.program, 1)
+    for inputs in (np.linspace(-3, 3.1, labels), np.linspace(3, -720, labels)):
+        found = inputs.copy()
+        backend.bind("block", {values: found})()
+        np.testing.assert_array_equal(found, native("exp", inputs))
 
 
 @pytest.mark.parametrize("width", [1, 8])
