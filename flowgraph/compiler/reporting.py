@@ -19,6 +19,8 @@ from flowgraph.compiler.program import Array, Value, as_value, combined, select
 
 # A brood is finished when no more than this part of it could still add to the result.
 UNFINISHED = 1e-6
+_WORD_SHIFT = 5
+YEARS_IN_A_WORD = 1 << _WORD_SHIFT
 _BEGINS_AT = {"min": math.inf, "max": -math.inf}
 
 
@@ -30,14 +32,16 @@ def live_aggregates(context: Context, hows: Collection[str] = ()) -> list[Aggreg
     ]
 
 
-def _result(
-    output: Output, context: Context, key: str = "output", cells: int | None = None
-) -> Array:
+def _result(output: Output, context: Context) -> Array:
     rows = {"step": (context.code.setting("reported_steps"),), "run": ()}.get(
         output.period, (context.years,)
     )
-    cells = cells or context.model.cells(output.dims)
-    return context.code.array((key, output.name), "result", is_wide=True, cells=cells, rows=rows)
+    cells = context.model.cells(output.dims)
+    if output.group_dimension:
+        rows, cells = (), cells * len(context.model.dimensions[output.group_dimension])
+    return context.code.array(
+        ("output", output.name), "result", is_wide=True, cells=cells, rows=rows
+    )
 
 
 @contextmanager
@@ -156,28 +160,55 @@ def _each_brood_moved(aggregate: Aggregate, here: Here, context: Context) -> Ite
 def conclude(context: Context) -> None:
     code, model = context.code, context.model
     for output in (item for item in model.outputs.values() if item.is_summary):
-        result, guard = _result(output, context), Guard(f"`{output.name}`", output.place)
-        with _each_finished(output.term, output.period, context) as here:
-            row = as_value(0, "int") if here.year is None else here.year
-            code.store(_result(output, context, "finished", 1), row, p.to_float(here.matters))
-            if output.grouped_by:
-                code.store(
-                    _result(output, context, "category", 1),
-                    row,
-                    number(output.grouped_by, here, context),
-                )
-            with context.each_cell(output.dims, here.about(guard)) as at:
-                undefined = code.variable(p.FALSE)
-                value = number(output.term, replace(at, undefined=undefined), context)
-                context.require(p.is_finite(value) | undefined.value, guard, at, value, output.term)
-                index = row * result.cells + context.cell(output.dims, at.positions)
-                code.store(result, index, select(at.matters & ~undefined.value, value, math.nan))
+        _summarise(output, context)
     for item in (item for item in model.observations.values() if item.spread):
         spread = code.array(("spread", item.output), "result", is_wide=True)
         code.set(spread, context.read(str(item.spread), Here()))
     for check in (item for item in model.checks if item.period != "step"):
         with _each_finished(check.term, check.period, context) as here:
             _make_check(check, here, context)
+
+
+def _summarise(output: Output, context: Context) -> None:
+    """An output that is grouped is the mean over each category's years, of those with a value."""
+    code, result = context.code, _result(output, context)
+    cells, guard = context.model.cells(output.dims), Guard(f"`{output.name}`", output.place)
+    has_gaps = code.array(("has_gaps", output.name), "result", is_wide=True)
+    counts = code.scratch(result.cells) if output.grouped_by else None
+    with _each_finished(output.term, output.period, context) as here:
+        row = as_value(0, "int") if here.year is None else here.year
+        _mark_finished(output, here, context)
+        category = number(output.grouped_by, here, context) if output.grouped_by else None
+        with context.each_cell(output.dims, here.about(guard)) as at:
+            undefined = code.variable(p.FALSE)
+            value = number(output.term, replace(at, undefined=undefined), context)
+            context.require(p.is_finite(value) | undefined.value, guard, at, value, output.term)
+            code.set(has_gaps, select(at.matters & undefined.value, 1, has_gaps.value))
+            has_value, cell = at.matters & ~undefined.value, context.cell(output.dims, at.positions)
+            if counts is None or category is None:
+                code.store(result, row * cells + cell, select(has_value, value, math.nan))
+            else:
+                with code.loop(0, result.cells // cells) as group:
+                    is_counted = code.let(has_value & category.eq(p.to_float(group)))
+                    code.add(result, group * cells + cell, select(is_counted, value, 0))
+                    code.add(counts, group * cells + cell, p.to_float(is_counted))
+    if counts:
+        with code.loop(0, result.cells) as index:
+            code.store(
+                result, index, select(counts[index] > 0, result[index] / counts[index], math.nan)
+            )
+
+
+def _mark_finished(output: Output, here: Here, context: Context) -> None:
+    """With a bit for each year, as a number for each would double the memory of the results."""
+    if here.year is None:
+        return
+    code = context.code
+    rows = (code.setting("finished_words"),)
+    words = code.array(("finished", output.name), "result", is_wide=True, rows=rows)
+    bit = context.constants([2.0**place for place in range(YEARS_IN_A_WORD)])
+    word, place = here.year >> _WORD_SHIFT, here.year & (YEARS_IN_A_WORD - 1)
+    code.add(words, word, select(here.matters, bit[place], 0))
 
 
 @contextmanager

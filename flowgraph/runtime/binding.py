@@ -12,6 +12,7 @@ from flowgraph.checks.model import CheckedModel, Parameter, Series, Window
 from flowgraph.compiler import program as p
 from flowgraph.compiler.backend import Backend, Memory
 from flowgraph.compiler.placement import Placement, place
+from flowgraph.compiler.reporting import YEARS_IN_A_WORD
 from flowgraph.data.timeline import Timeline
 from flowgraph.diagnostics import Problems
 from flowgraph.runtime import memory as mem
@@ -122,6 +123,7 @@ class _Binder:
             "reported_steps": end - timeline.start,
             "years": len(whole),
             "drawn_years": len(whole) + 1,
+            "finished_words": -(-len(whole) // YEARS_IN_A_WORD),
             "whole_years": whole,
         }
         for name, value in settings.items():

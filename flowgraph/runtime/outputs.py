@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
 from flowgraph.checks.model import CheckedModel, Output
+from flowgraph.compiler.reporting import YEARS_IN_A_WORD
 from flowgraph.data.arrays import ResultArray, unused
-from flowgraph.data.mapped import blocks, is_on_disk, loaded, new_table, spans
+from flowgraph.data.mapped import is_on_disk, loaded, new_table, spans
 from flowgraph.data.timeline import Timeline
 from flowgraph.diagnostics import counted, listing
 from flowgraph.runtime.clocks import whole_years
@@ -38,15 +37,20 @@ class OutputCollector:
 
     def _array(self, output: Output) -> ResultArray:
         dimensions = {name: self.model.dimensions[name] for name in output.dims}
+        if group := output.group_dimension:
+            dimensions = {unused(group, dimensions): self.model.dimensions[group], **dimensions}
         shape = (-1, *map(len, dimensions.values()), len(self.replicates))
         values = self.gathered["output", output.name].reshape(shape)
-        time_name, times = self._times(output, len(values))
-        array = ResultArray(
+        time_name, times = ("time", None) if group else self._times(output, len(values))
+        if output.is_summary and loaded(self.gathered["has_gaps", output.name]).any():
+            self._lack(output, "{} would be 0/0 in places, which are left empty")
+        if output.is_summary and output.period != "run":
+            kept = self._finished_years(output)
+            if times is not None:
+                values, times = _rows(values, kept), times[kept]
+        return ResultArray(
             output.name, values, times, time_name, dimensions, self.replicates, str(output.unit)
         )
-        if output.is_summary:
-            array = self._finished_only(output, array)
-        return array
 
     def _times(self, output: Output, count: int) -> tuple[str, np.ndarray | None]:
         timeline = self.timeline
@@ -61,52 +65,24 @@ class OutputCollector:
             return "time", timeline.dates[steps]
         return "time", timeline.plain_times[steps]
 
-    def _finished_only(self, output: Output, array: ResultArray) -> ResultArray:
-        values, finished = _by_cell(array), self.gathered["finished", output.name]
-        in_any, in_all = np.zeros((2, len(values)), bool)
-        has_gaps = False
-        for years, cells in blocks(*values.shape):
-            is_done = loaded(finished[years]) > 0
-            in_any[years], in_all[years] = is_done.any(axis=1), is_done.all(axis=1)
-            has_gaps |= bool((np.isnan(loaded(values[years, cells])).any(axis=1) & is_done).any())
-        if has_gaps:
-            self._lack(output, "{} would be 0/0 in places, which are left empty")
-        if array.times is None:
-            return array
-        whole = whole_years(self.timeline)
+    def _finished_years(self, output: Output) -> np.ndarray:
+        """The positions of those that some replicate finished. The others are noted."""
+        whole, words = whole_years(self.timeline), self.gathered["finished", output.name]
+        in_any, in_all = np.zeros(len(whole), bool), np.ones(len(whole), bool)
+        for span in spans(len(self.replicates), len(words)):
+            bits = loaded(words[:, span]).astype(np.int64)
+            in_any |= _flags(np.bitwise_or.reduce(bits, axis=1))[: len(whole)]
+            in_all &= _flags(np.bitwise_and.reduce(bits, axis=1))[: len(whole)]
+        years = self.timeline.years[self.timeline.start] + np.arange(len(whole))
         for reason, which in (("partial", ~whole), ("unfinished", whole & ~in_any)):
             if which.any():
-                self._left_out.setdefault((reason, tuple(array.times[which])), []).append(output)
-        if len(uneven := array.times[in_any & ~in_all]):
+                self._left_out.setdefault((reason, tuple(years[which])), []).append(output)
+        if len(uneven := years[in_any & ~in_all]):
             subject = f"{_named({output.period}, uneven)} {'have' if len(uneven) > 1 else 'has'}"
             self._lack(
                 output, f"{subject} not finished in every replicate, so {{}} is empty in some"
             )
-        kept = np.flatnonzero(in_any)
-        if output.group_dimension is None:
-            return replace(array, values=_rows(array.values, kept), times=array.times[kept])
-        return self._grouped(array, output.group_dimension, kept)
-
-    def _grouped(self, array: ResultArray, dimension: str, kept: np.ndarray) -> ResultArray:
-        """The mean over each category's years, of those that have a value."""
-        labels, values = self.model.dimensions[dimension], _by_cell(array)
-        categories, (_, cells, count) = self.gathered["category", array.name], values.shape
-        positions = np.arange(len(labels)).reshape(-1, 1, 1)
-        with new_table(len(labels) * cells, count, is_on_disk(values)) as table:
-            for down, across in blocks(cells, count, len(labels)):
-                shape = (len(labels), down.stop - down.start, across.stop - across.start)
-                totals, counts = np.zeros((2, *shape))
-                for year in kept:
-                    part = loaded(values[year, down, across])
-                    is_counted = (loaded(categories[year, across]) == positions) & ~np.isnan(part)
-                    totals += np.where(is_counted, part, 0)
-                    counts += is_counted
-                with np.errstate(invalid="ignore"):
-                    for position, mean in enumerate(totals / counts):
-                        table.put(position * cells + down.start, across.start, mean)
-            means = table.values().reshape(1, len(labels), *array.values.shape[1:])
-        dimensions = {unused(dimension, array.dimensions): labels, **array.dimensions}
-        return replace(array, values=means, times=None, time_name="time", dimensions=dimensions)
+        return np.flatnonzero(in_any)
 
     def _lack(self, output: Output, text: str) -> None:
         self._lacks.setdefault(text, []).append(output.name)
@@ -147,9 +123,8 @@ class OutputCollector:
             yield f"{what} scaled down, first {first}{among}"
 
 
-def _by_cell(array: ResultArray) -> np.ndarray:
-    times, *cells, replicates = array.values.shape
-    return array.values.reshape(times, math.prod(cells), replicates)
+def _flags(words: np.ndarray) -> np.ndarray:
+    return (words[:, None] >> np.arange(YEARS_IN_A_WORD) & 1).ravel() > 0
 
 
 def _rows(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
