@@ -38,15 +38,21 @@ _EXP_SERIES = (
     0.0013889034377693012, 0.008333449724528355, 0.041666666664959766, 0.16666666665301144, 0.5,
 )  # fmt: skip
 
-# Wichura (1988), Algorithm AS 241, from the highest power down: the middle, the tail, the far tail.
+# The normal quantile of p over (p - 1/2), as a polynomial in 3 + ln(4 p (1 - p)) from -3 to 3. The
+# variable is that of Giles (2011); the coefficients interpolate at the Chebyshev points.
+_LEAST_CENTRAL = 0.0024787521766663585  # exp(-6)
+_CENTRAL_QUANTILE = (
+    -1.2265504979405955e-20, -2.8874222269341907e-20, 1.1076537582579663e-18, 5.77318459327066e-18,
+    -3.641431472870731e-17, -4.597532717955962e-16, -7.751569722045555e-16, 1.7929406316170647e-14,
+    1.4970785701812224e-13, 1.7510174259729262e-14, -7.633826467850116e-12, -4.901250898160247e-11,
+    8.888488165031119e-11, 3.1418095618876043e-09, 1.546351733480706e-08, -6.700183591839558e-08,
+    -1.2727509831035522e-06, -4.944096544428074e-06, 3.5967474721093825e-05, 0.0005517167409607044,
+    0.0023650792190287786, -0.016229897304554753, -0.6834339893069469, 4.592070249249979,
+)  # fmt: skip
+
+# Wichura (1988), Algorithm AS 241, from the highest power down: the tail, and the far tail.
 _FAR_TAIL = 1.3887943864964021e-11  # exp(-25)
-_QUANTILE_RATIOS = (
-    (
-        (2509.0809287301226727, 33430.575583588128105, 67265.770927008700853, 45921.953931549871457,
-         13731.693765509461125, 1971.5909503065514427, 133.14166789178437745, 3.3871328727963666080),
-        (5226.4952788528545610, 28729.085735721942674, 39307.895800092710610, 21213.794301586595867,
-         5394.1960214247511077, 687.18700749205790830, 42.313330701600911252, 1.0),
-    ),
+_TAIL_RATIOS = (
     (
         (7.7454501427834140764e-4, 2.2723844989269184583e-2, 0.24178072517745061177, 1.2704582524523683826,
          3.6478483247632046050, 5.7694972214606914055, 4.6303378461565452959, 1.4234371107496835773),
@@ -161,7 +167,7 @@ def _ln(text: FunctionText, x: Register) -> Register:
     return text.select(op("fcmp une", x, 0.0), result, -math.inf)
 
 
-def _ln_of_normal(text: FunctionText, x: Register, lift: Register | float = 0.0) -> Register:
+def _ln_of_normal(text: FunctionText, x: Register, lift: Register | None = None) -> Register:
     """Of x / 2^lift, for an x that is positive, finite and has all its digits.
 
     It is k ln(2) plus the series of 2 artanh((m - 1) / (m + 1)), with m within a factor √2 of 1.
@@ -171,7 +177,7 @@ def _ln_of_normal(text: FunctionText, x: Register, lift: Register | float = 0.0)
     power = op("ashr", op("sub", bits, 0x3FE6A09E667F3BCD), 52)
     f = op("fsub", text.cast("bitcast", op("sub", bits, op("shl", power, 52)), "double"), 1.0)
     k = op("fsub", text.cast("bitcast", op("add", power, bits_of(_ROUNDER)), "double"), _ROUNDER)
-    k = op("fsub", k, lift)
+    k = k if lift is None else op("fsub", k, lift)
     s = op("fdiv", f, op("fadd", f, 2.0))
     square = op("fmul", s, s)
     series = op("fmul", square, _polynomial(text, square, [2 / n for n in range(21, 1, -2)]))
@@ -180,39 +186,34 @@ def _ln_of_normal(text: FunctionText, x: Register, lift: Register | float = 0.0)
 
 
 def _normal_quantile(text: FunctionText, chance: Register) -> Register:
+    """One polynomial serves all but one draw in 800, so that lanes seldom part ways."""
     op = text.binary
-
-    def ratio(region: int, x: Register, factor: Register) -> tuple[Register, Register]:
-        above, below = (_polynomial(text, x, row) for row in _QUANTILE_RATIOS[region])
-        return op("fmul", above, factor), below
-
-    def return_if_all(holds: Register, result: Register) -> None:
-        done, more = text.fresh("done"), text.fresh("more")
-        text.do(f"br {text.across('and', holds)}, label %{done}, label %{more}")
-        text.label(done)
-        text.do(f"ret {result}")
-        text.label(more)
-
-    def depth_of(logarithm: Register) -> Register:
-        return text.intrinsic("sqrt", op("fmul", logarithm, -1.0))
-
-    offset = op("fsub", chance, 0.5)
-    is_middle = op("fcmp ole", text.intrinsic("fabs", offset), 0.425)
-    inside = op("fsub", constant(chance.type, 0.180625), op("fmul", offset, offset))
-    middle = ratio(0, inside, offset)
-    if lanes_of(chance.type) == 1:  # With more, the branch would be a toss-up.
-        return_if_all(is_middle, op("fdiv", *middle))
     rest = op("fsub", constant(chance.type, 1.0), chance)
-    tail = text.select(op("fcmp olt", chance, rest), chance, rest)
-    sign = text.select(op("fcmp olt", offset, 0.0), constant(chance.type, -1.0), 1.0)
-    outer = ratio(1, op("fsub", depth_of(_ln_of_normal(text, tail)), 1.6), sign)
-    above, below = (text.select(is_middle, *pair) for pair in zip(middle, outer, strict=True))
-    near = op("fdiv", above, below)
-    is_near = op("fcmp oge", tail, _FAR_TAIL)
-    return_if_all(is_near, near)
-    far = op("fdiv", *ratio(2, op("fsub", depth_of(_ln(text, tail)), 5.0), sign))
-    far = text.select(op("fcmp une", tail, 0.0), far, op("fmul", sign, math.inf))
-    return text.select(is_near, near, far)
+    closeness = op("fmul", op("fmul", chance, 4.0), rest)
+    series = _polynomial(text, op("fadd", _ln_of_normal(text, closeness), 3.0), _CENTRAL_QUANTILE)
+    central = op("fmul", op("fsub", chance, 0.5), series)
+    is_tail = op("fcmp ult", closeness, _LEAST_CENTRAL)
+    tails, usual = text.fresh("tails"), text.fresh("usual")
+    text.do(f"br {text.across('or', is_tail)}, label %{tails}, label %{usual}{RARELY}")
+    text.label(tails)
+    text.do(f"ret {text.select(is_tail, call_math(text, 'normal_tail', [chance]), central)}")
+    text.label(usual)
+    return central
+
+
+def _normal_tail(text: FunctionText, chance: Register) -> Register:
+    op = text.binary
+    rest = op("fsub", constant(chance.type, 1.0), chance)
+    is_lower = op("fcmp olt", chance, rest)
+    tail = text.select(is_lower, chance, rest)
+    depth = text.intrinsic("sqrt", op("fmul", _ln(text, tail), -1.0))
+    near, far = (
+        op("fdiv", *(_polynomial(text, op("fsub", depth, start), row) for row in ratio))
+        for start, ratio in zip((1.6, 5.0), _TAIL_RATIOS, strict=True)
+    )
+    size = text.select(op("fcmp oge", tail, _FAR_TAIL), near, far)
+    size = text.select(op("fcmp une", tail, 0.0), size, math.inf)
+    return text.select(is_lower, op("fmul", size, -1.0), size)
 
 
 _WRITTEN_OUT: dict[str, Callable[[FunctionText, Register], Register]] = {
@@ -220,4 +221,5 @@ _WRITTEN_OUT: dict[str, Callable[[FunctionText, Register], Register]] = {
     "exp_of_any": _exp_of_any,
     "ln": _ln,
     "normal_quantile": _normal_quantile,
+    "normal_tail": _normal_tail,
 }
