@@ -12,14 +12,21 @@ import subprocess
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import flowgraph
+from flowgraph.api.model import Model
+from flowgraph.compiler.native import NativeBackend, Processor, host
+from flowgraph.language.files import ModelFiles
+from flowgraph.runtime.runner import Runner
 from tests.benchmarks.river_model import RATES, STAGES, River
 
 REPEATS = 7
+AVX2 = "x86-64-v3"  # As both gcc and LLVM name it
+TARGETS = {"AVX-512": 4, "AVX2": 2.5}
 PYSD_DAYS = 1000  # It is slow, so its time is scaled up from a shorter run.
 
 
@@ -34,10 +41,13 @@ def fastest(runs, repeats=REPEATS, clock=time.process_time):
     return {name: min(times) for name, times in seconds.items()}
 
 
-def load_flowgraph(river, folder, text=None):
+def load_flowgraph(river, folder, text=None, processor=None):
     path = Path(tempfile.mkdtemp(dir=folder), "river.flow")
     path.write_text(text or river.as_flow())
-    return flowgraph.load(path)
+    if processor is None:
+        return flowgraph.load(path)
+    backend = partial(NativeBackend, processor=Processor(host().triple, processor))
+    return Model(Runner(ModelFiles(path), backend))
 
 
 def rates_and_stocks(results):
@@ -50,10 +60,10 @@ def rates_and_stocks(results):
     return rows(RATES), rows([f"last_{name}" for name in (*STAGES, "sea")])
 
 
-def load_c(river, folder):
-    source, library = folder / "river.c", folder / "river.so"
+def load_c(river, folder, processor="native"):
+    source, library = folder / "river.c", folder / f"river_{processor}.so"
     source.write_text(river.as_c())
-    flags = ["-O3", "-march=native", "-shared", "-fPIC"]
+    flags = ["-O3", f"-march={processor}", "-shared", "-fPIC"]
     subprocess.run(["gcc", *flags, source, "-o", library, "-lm"], check=True)
     loop = ctypes.CDLL(str(library))
     loop.prepare()
@@ -131,25 +141,32 @@ def one_run(river, folder, model, in_c):
             row(f"One run: times {engine}'s speed", theirs / ours, target, detail)
 
 
-def ensemble(model, in_c, replicates):
+def ensemble(model, in_c, replicates, vectors):
     rates, expected = rates_and_stocks(model.run(replicates=replicates))
     require_agreement("C", in_c(rates), expected)
     runs = {
         "C": lambda: in_c(rates),
-        "one thread": lambda: model.run(replicates=replicates, threads=1),
-        "two threads": lambda: model.run(replicates=replicates, threads=2),
+        "flowgraph": lambda: model.run(replicates=replicates, threads=1),
     }
-    for measure, names, target, clock in (
-        (
-            "Ensemble, per core: times C's speed",
-            ("C", "one thread"),
-            "4 (2.5 with AVX2)",
-            time.process_time,
-        ),
-        ("Two threads: times one's speed", ("one thread", "two threads"), 1.8, time.perf_counter),
-    ):
-        seconds = fastest({name: runs[name] for name in names}, 3, clock)
-        row(measure, seconds[names[0]] / seconds[names[1]], target, _milliseconds(seconds))
+    seconds = fastest(runs)
+    measure, target = f"Ensemble, per core, {vectors}: times C's speed", TARGETS.get(vectors, "")
+    row(measure, seconds["C"] / seconds["flowgraph"], target, _milliseconds(seconds))
+
+
+def threads(model, replicates):
+    runs = {
+        name: partial(model.run, replicates=replicates, threads=count)
+        for name, count in (("one thread", 1), ("two threads", 2))
+    }
+    seconds = fastest(runs, clock=time.perf_counter)
+    speed = seconds["one thread"] / seconds["two threads"]
+    row("Two threads: times one's speed", speed, 1.8, _milliseconds(seconds))
+
+
+def widest_vectors():
+    features = host().features.split(",")
+    names = {"+avx512f": "AVX-512", "+avx2": "AVX2"}
+    return next((name for feature, name in names.items() if feature in features), host().name)
 
 
 def scaling(river, folder, model):
@@ -170,23 +187,32 @@ def scaling(river, folder, model):
         row(f"Ten times the {name}: times the time", taken / base, "11 or less", detail)
 
 
-def memory(folder):
-    """What each further replicate adds to the peak, beside the numbers that it gives."""
-    river = River(days=365)
-    text = river.as_flow().replace("0 to 365 [day] step 1", "2001 to 2010 step day")
-    model = load_flowgraph(river, folder, text.replace("final(fry)", "final(fry) by year"))
+def peak_and_results(model, replicates):
+    """The most bytes that a run holds at once, and those of its outputs and its ledger."""
     model.run(replicates=2)
-    peaks, sizes = [], []
-    for replicates in (500, 2500):
-        tracemalloc.start()
-        results = model.run(replicates=replicates)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-        names = [*RATES, *(f"last_{name}" for name in (*STAGES, "sea"))]
-        sizes.append(sum(results[name].nbytes for name in names))
-    grown, needed = peaks[1] - peaks[0], sizes[1] - sizes[0]
-    detail = f"2,000 more replicates: peak {grown / 1e6:.1f} MB more, outputs {needed / 1e6:.1f} MB"
-    row("Growth of memory: times that of the outputs", grown / needed, "about 1", detail)
+    tracemalloc.start()
+    results = model.run(replicates=replicates)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    outputs = sum(array.nbytes for array in results.values())
+    return np.array([peak, outputs + results.ledger["value"].nbytes])
+
+
+def memory(folder):
+    def river_by_year(years):
+        text = River(days=365).as_flow().replace("final(fry)", "final(fry) by year")
+        text = text.replace("0 to 365 [day] step 1", f"2001 to {2000 + years} step day")
+        return load_flowgraph(None, folder, text)
+
+    decade, ios = river_by_year(10), flowgraph.load("ios")
+    for case, before, after in (
+        ("the river from 250 to 2,500 replicates", (decade, 250), (decade, 2500)),
+        ("1,000 rivers from 10 to 100 years", (decade, 1000), (river_by_year(100), 1000)),
+        ("`ios` from 200 to 2,000 replicates", (ios, 200), (ios, 2000)),
+    ):
+        grown, needed = peak_and_results(*after) - peak_and_results(*before)
+        detail = f"peak {grown / 1e6:.1f} MB more, results {needed / 1e6:.1f} MB"
+        row(f"Memory's growth over the results', {case}", grown / needed, "about 1", detail)
 
 
 def main(arguments=None):
@@ -200,7 +226,11 @@ def main(arguments=None):
         folder = Path(scratch)
         model, in_c = load_flowgraph(river, folder), load_c(river, folder)
         one_run(river, folder, model, in_c)
-        ensemble(model, in_c, given.replicates)
+        ensemble(model, in_c, given.replicates, widest_vectors())
+        if widest_vectors() == "AVX-512":
+            narrower = load_flowgraph(river, folder, processor=AVX2), load_c(river, folder, AVX2)
+            ensemble(*narrower, given.replicates, "AVX2")
+        threads(model, given.replicates)
         scaling(river, folder, model)
         memory(folder)
 

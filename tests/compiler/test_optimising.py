@@ -10,7 +10,9 @@ from flowgraph.checks.terms import Term, apply
 from flowgraph.compiler import program as p
 from flowgraph.compiler.bounds import Bounds, Interval
 from flowgraph.compiler.code import Code
+from flowgraph.compiler.fleeting import fleeting_arrays
 from flowgraph.compiler.fusion import fused
+from flowgraph.compiler.native import NativeBackend
 from flowgraph.compiler.pruning import pruned
 from flowgraph.compiler.reference import ReferenceBackend
 from flowgraph.compiler.sharing import shared
@@ -30,6 +32,8 @@ def tangle(seed):
 
     def assign(*positions):
         value = code.let(choice(arrays)[choice(positions)] * 0.5 + choice([1, 2, total.value]))
+        if choice([True, False, False, False, False]):  # Loops that call are joined apart.
+            value = code.let(p.operation("ln", value + 1))
         target = choice([*arrays, *arrays, total])
         code.store(target, 0 if target is total else choice(positions), value)
         code.add(choice(arrays), choice(positions), choice([value, 3]))
@@ -65,6 +69,28 @@ def test_reworked_programs_give_the_same_bits():
             evaluated(pruned(shared(fused(body))), results), evaluated(body, results), str(seed)
         )
     assert loops_saved > 50
+
+
+def test_arrays_kept_in_registers_give_the_same_bits():
+    code, choice, results = Code(), random.Random(1).choice, []
+    code.begin("block")
+    for number in range(80):
+        result, spare = code.array((number,), "result", is_wide=True, cells=8), code.scratch(8)
+        results.append(result)
+        with code.loop(0, 2), code.loop(0, CELLS) as i:
+            near = [i] * 8 + [i + 1, 0]
+            code.add(result, i, choice([1, 1, 1, spare[choice(near)]]))
+            with code.when(choice([p.TRUE, p.TRUE, p.TRUE, i.ne(2)])):
+                code.store(spare, choice(near), result[i] * 0.5)
+            with code.when(result[i] > 6):
+                code.add(spare, choice(near), 3)
+            code.add(result, i, spare[choice(near)])
+        code.add(result, 0, choice([1, 1, 1, spare[1]]))
+    body = code.program.sections["block"]
+    assert 10 < len(fleeting_arrays(pruned(shared(fused(body))))) < 40
+    memory = {array: np.arange(2.0 * array.cells) for array in results}
+    NativeBackend(code.program, 2).bind("block", memory)()
+    np.testing.assert_array_equal(list(memory.values()), evaluated(body, results))
 
 
 def test_what_feeds_only_itself_is_dropped():
