@@ -318,7 +318,8 @@ class _FlowChecker:
         return value.having(held_to(amount, low, math.inf, "negative-amount", idle), unit)
 
     def _may_run_backward(self) -> bool:
-        return all(holder.may_be_negative for holder in filter(None, (self.giver, self.taker)))
+        ends = filter(None, (self.source, self.target, self.beyond))
+        return all(self.scope.model.holders[end.holder].may_be_negative for end in ends)
 
     def _in_unit_of_holder(self, value: Typed, role: str, is_rate: bool) -> tuple[Term, Term]:
         unit = self.shape.unit

@@ -157,7 +157,7 @@ class Context:
         if here.matters.is_constant(False) or holds.is_constant(True):
             return
         is_rechecked &= holds.is_wide  # What all replicates share stops even a tolerant run.
-        if self.model.varied.is_tolerant and holds.is_wide:
+        if self.model.varied.is_tolerant and (holds.is_wide or here.matters.is_wide):
             if is_rechecked:
                 return
             failed = self.code.array(FAILED_LANES, "result", is_wide=True)

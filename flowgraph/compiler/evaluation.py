@@ -301,7 +301,7 @@ def _guarded(term: Term, value: Value, here: Here, context: Context) -> Value:
         holds = below
     is_summed = term in context.summed_rates
     context.require(holds, guard, here, value, term.args[0], is_rechecked=is_summed)
-    if is_summed and can_be_low:
+    if is_summed and can_be_low:  # The sum would not show a negative rate.
         context.require(above, guard, here, value, term.args[0])
     if here.time is not None:
         return value  # A trial stage of a smooth method may overshoot.

@@ -38,6 +38,8 @@ def fingerprint(program: p.Program) -> str:
                 words.append(statement.status)
             elif isinstance(statement, p.Require):
                 words.append(statement.is_rechecked)
+            elif isinstance(statement, p.If):
+                words.append(statement.is_rare)
             for value in p.operands(statement):
                 spell(value)
             spell_all(getattr(statement, "body", ()))

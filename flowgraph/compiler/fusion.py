@@ -14,7 +14,7 @@ from flowgraph.compiler.program import Array, Value
 
 _Place = Array | Value  # A name is written by its `Let`, and read wherever it is used.
 
-# A call empties the registers, so loops that make one are kept apart from those that do not.
+# These take many registers and a long chain of steps, so loops with one are joined only to each other.
 _CALLS = {"exp", "ln", "pow", "normal_quantile"}
 
 
@@ -129,7 +129,7 @@ class _Fusion:
         return effects
 
     def join(self, items: list[_Item], later: _Item) -> bool:
-        """Adds a loop to the last one like it, if what lies between can go above or below both."""
+        """Adds a loop to the last with its bounds and its kind of work, if what lies between can move."""
         bounds = _bounds(later.statement)
         like = (
             at

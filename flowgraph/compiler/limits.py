@@ -84,7 +84,7 @@ def limit_rates(holder: Holder, here: Here, context: Context) -> None:
     code, store = context.code, context.stores[holder.name]
     flows = rate_outflows(context.model, holder.name)
     subject = Guard(f"The sum of the rates out of `{holder.name}`", holder.place)
-    remainders = code.scratch(store.cells)
+    remainders = code.scratch(store.cells)  # Unlike the stock itself, it can stay in a register.
     with context.each_cell(holder.dims, here) as at:
         cell, wanted = code.let(context.cell(holder.dims, at.positions)), as_value(0)
         for flow in flows:
@@ -123,8 +123,7 @@ def _drawing_on(flow: Flow, cell: Here, here: Here) -> tuple[Value, Here]:
 def _each_part(flow: Flow, cell: Here, here: Here, context: Context) -> Iterator[Here]:
     """Each cell of a flow that draws on a cell of its source."""
     applies, free = _drawing_on(flow, cell, here)
-    with (
-        context.code.when(applies),
-        context.each_cell(source_dims(flow, context)[1], free.only_where(p.TRUE)) as part,
-    ):
+    inside = free.only_where(p.TRUE)  # What is worked out in the branch is not known after it.
+    spread = source_dims(flow, context)[1]
+    with context.code.when(applies), context.each_cell(spread, inside) as part:
         yield part

@@ -111,6 +111,7 @@ class FunctionText:
         return self.call(f"llvm.fma.{suffix_of(left.type)}", left.type, left, *args)
 
     def across(self, how: str, value: Register) -> Register:
+        """Only for the ways of combining lanes that a repeated lane does not change."""
         if lanes_of(value.type) == 1:
             return value
         if lanes_of(value.type) < 8 and lanes_of(value.type).bit_count() > 1:

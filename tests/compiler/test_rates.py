@@ -41,23 +41,37 @@ def test_rates_that_add_up_to_more_than_any_number(bench):
     assert "The sum of the rates out of `fish` is infinite" in failure(bench, text).message
 
 
-def test_a_tolerant_run_marks_only_the_replicates_with_a_bad_rate(bench):
-    text = """
+@pytest.mark.parametrize("ageing", ["rate 0.25 * fish", "share 0.5"])
+def test_a_tolerant_run_marks_only_the_replicates_with_a_bad_rate(bench, ageing):
+    text = f"""
     time 0 to 2 step 1 using euler
+    dimension age = 1 to 2
     param odds = 1
-    stock fish starts 8
+    stock fish by age  starts 4
     flow dying: fish ->  rate fish / odds
-    output left = final(fish)
+    flow ageing: fish -> fish at next age  {ageing}
+    output left = final(sum(fish over age))
     """
     varied = Varied(frozenset({"odds"}), is_tolerant=True)
-    odds = np.array([2, 0, np.nan, -1, 0.5])
+    odds = np.array([2, 0, np.nan, -1, 4])
     trial = (
         runner(bench, text)
         .experiment(RunOptions(), varied)
         .run(Design(np.ones(5, int), values={"odds": odds}))
     )
     assert trial.failed.tolist() == [False, True, True, True, False]
-    np.testing.assert_array_equal(trial.arrays["left"].values[0], [2, np.nan, np.nan, np.nan, 0])
+    np.testing.assert_array_equal(trial.arrays["left"].values[0], [2, np.nan, np.nan, np.nan, 4.5])
+
+
+def test_a_rate_cannot_run_backward_out_of_the_ordinary_stock_that_it_ends_in(bench):
+    text = """
+    time 0 to 3 step 1
+    dimension reach = 1 to 2
+    stock debt by reach  starts 10  may be negative
+    stock sea
+    flow moving: debt -> debt at next reach then sea  rate -1
+    """
+    assert failure(bench, text).code == "negative-amount"
 
 
 def test_only_the_overdrawn_label_is_cut_and_it_ends_at_exactly_zero(bench):
