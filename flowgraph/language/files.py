@@ -99,6 +99,13 @@ class ModelFiles:
         problems.found += found
         return statements
 
+    def data_named(self) -> list[Path]:
+        """The data files that the model's files name, under any option."""
+        uses = dict(self._parsed.keys())  # Any one use of a file saves parsing it again.
+        parsed = [self.statements(path, Problems(), uses.get(path)) for path in list(self.texts)]
+        named = (item for statements in parsed for item in files_named(statements))
+        return [data_path(word) for word, is_model in named if not is_model]
+
     def sheet(self, data: DataSource) -> Sheet:
         """The table behind a `dimension` or `params` statement."""
         if data.file is None:

@@ -76,7 +76,7 @@ def _statement(block: Block, problems: Problems) -> Statement:
         assert isinstance(statement, Choice)
         statement = _with_options(statement, block.lines[1:], problems)
     else:
-        statement = _read(block, _tokens(block)[replaces:])
+        statement = _read(block, words if len(block.code) == 1 else _tokens(block)[replaces:])
     if not replaces:
         return statement
     if not isinstance(statement, Definition):

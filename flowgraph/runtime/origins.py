@@ -5,18 +5,14 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from flowgraph.diagnostics import Problems
-from flowgraph.language.files import ModelFiles, data_path, files_named
+from flowgraph.language.files import ModelFiles
 from flowgraph.runtime.options import RunOptions
 from flowgraph.runtime.sources import given_file
 
 
 def origins(files: ModelFiles, options: RunOptions) -> frozenset[Path]:
     """The model's files, the data that they name, used in this run or not, and the data given."""
-    paths = [*files.texts]
-    for path in list(files.texts):
-        named = files_named(files.statements(path, Problems()))
-        paths += [data_path(word) for word, is_model in named if not is_model]
+    paths = [*files.texts, *files.data_named()]
     for given in options.inputs.values():
         if isinstance(given, str | os.PathLike):
             paths.append(given_file(given).path)
