@@ -123,7 +123,7 @@ def one_run(river, folder, model, in_c):
         runs["Simlin"] = load_simlin(river, folder, rates[0])
     for engine in runs.keys() - {"flowgraph"}:
         require_agreement(engine, runs[engine](), expected[0])
-    seconds = fastest(runs)
+    seconds = fastest(runs, repeats=3 * REPEATS)
     if importlib.util.find_spec("pysd"):
         short = river._replace(days=min(river.days, PYSD_DAYS))
         in_pysd, found = load_pysd(short, folder, rates[0]), []
@@ -170,18 +170,20 @@ def widest_vectors():
 
 
 def scaling(river, folder, model):
-    def run(model, replicates=16):
+    """One large run against ten small ones, since a short run alone would find a quieter moment."""
+
+    def run(model, replicates=16, times=1):
         model.run(replicates=2, end=1)  # Compiles it
-        return lambda: model.run(replicates=replicates, threads=1)
+        return lambda: [model.run(replicates=replicates, threads=1) for _ in range(times)]
 
     runs = {
-        "as it is": run(model),
+        "as it is": run(model, times=10),
         "reaches": run(load_flowgraph(river._replace(reaches=10 * river.reaches), folder)),
         "days": run(load_flowgraph(river._replace(days=10 * river.days), folder)),
         "replicates": run(model, 160),
     }
-    seconds = fastest(runs, repeats=3)
-    base = seconds.pop("as it is")
+    seconds = fastest(runs)
+    base = seconds.pop("as it is") / 10
     for name, taken in seconds.items():
         detail = _milliseconds({"before": base, "after": taken})
         row(f"Ten times the {name}: times the time", taken / base, "11 or less", detail)
