@@ -24,7 +24,7 @@ from flowgraph.language.files import ModelFiles
 from flowgraph.runtime.runner import Runner
 from tests.benchmarks.river_model import RATES, STAGES, River
 
-REPEATS = 7
+REPEATS = 25
 AVX2 = "x86-64-v3"  # As both gcc and LLVM name it
 TARGETS = {"AVX-512": 4, "AVX2": 2.5}
 PYSD_DAYS = 1000  # It is slow, so its time is scaled up from a shorter run.
@@ -123,7 +123,7 @@ def one_run(river, folder, model, in_c):
         runs["Simlin"] = load_simlin(river, folder, rates[0])
     for engine in runs.keys() - {"flowgraph"}:
         require_agreement(engine, runs[engine](), expected[0])
-    seconds = fastest(runs, repeats=3 * REPEATS)
+    seconds = fastest(runs, repeats=2 * REPEATS)
     if importlib.util.find_spec("pysd"):
         short = river._replace(days=min(river.days, PYSD_DAYS))
         in_pysd, found = load_pysd(short, folder, rates[0]), []
@@ -144,11 +144,13 @@ def one_run(river, folder, model, in_c):
 def ensemble(model, in_c, replicates, vectors):
     rates, expected = rates_and_stocks(model.run(replicates=replicates))
     require_agreement("C", in_c(rates), expected)
+    part = rates[: max(1, replicates // 4)]  # So that both run about as long, and meet like noise
     runs = {
-        "C": lambda: in_c(rates),
-        "flowgraph": lambda: model.run(replicates=replicates, threads=1),
+        "C": lambda: in_c(part),
+        "flowgraph": partial(model.run, replicates=replicates, threads=1),
     }
     seconds = fastest(runs)
+    seconds["C"] *= replicates / len(part)
     measure, target = f"Ensemble, per core, {vectors}: times C's speed", TARGETS.get(vectors, "")
     row(measure, seconds["C"] / seconds["flowgraph"], target, _milliseconds(seconds))
 
@@ -182,7 +184,7 @@ def scaling(river, folder, model):
         "days": run(load_flowgraph(river._replace(days=10 * river.days), folder)),
         "replicates": run(model, 160),
     }
-    seconds = fastest(runs)
+    seconds = fastest(runs, repeats=REPEATS // 2)
     base = seconds.pop("as it is") / 10
     for name, taken in seconds.items():
         detail = _milliseconds({"before": base, "after": taken})
