@@ -51,10 +51,24 @@ def fit_figure(
     return figure
 
 
+def _draw_model(axes: Any, times: np.ndarray, quantiles: np.ndarray) -> None:
+    """It is known only where there are data, so it is not drawn across a year without any."""
+    gaps = np.flatnonzero(np.diff(times) > 1) + 1 if times.dtype.kind == "i" else np.zeros(0, int)
+    at, (low, median, high) = (
+        np.insert(times, gaps, times[gaps]),
+        np.insert(quantiles, gaps, np.nan, 0).T,
+    )
+    axes.fill_between(at, low, high, alpha=0.2, lw=0, label="Model, 90%")
+    axes.plot(at, median, color=COLOURS[0], label="Median")
+    starts = np.array([0, *gaps, len(times)])
+    for alone in starts[:-1][np.diff(starts) == 1]:
+        axes.vlines(times[alone], *quantiles[alone, ::2], color=COLOURS[0], alpha=0.2, lw=8)
+        axes.plot(times[alone], quantiles[alone, 1], "_", color=COLOURS[0], ms=8)
+
+
 def _draw_series(axes: Any, rows: pandas.DataFrame) -> None:
     times = np.array(rows["time"].tolist())
-    axes.fill_between(times, rows["low"], rows["high"], alpha=0.2, lw=0, label="Model, 90%")
-    axes.plot(times, rows["median"], color=COLOURS[0], label="Median")
+    _draw_model(axes, times, rows[["low", "median", "high"]].to_numpy(float))
     for which, label, face, edge in (
         (rows["is_fitted"].to_numpy(), "Observed", "black", "black"),
         (~rows["is_fitted"].to_numpy(), "Observed, left out", "white", COLOURS[1]),

@@ -64,13 +64,14 @@ def draw_series(
     count, has_bands, is_alone = len(times.values), varies(sample), len(labels) == 1
     for index, (label, colour) in enumerate(zip(labels, COLOURS, strict=False)):
         low, lower, median, upper, high = quantiles(sample[:, index])
+        marked = _marked(median) if count <= _MOST_POINTS else []
         (line,) = axes.plot(
             *_thinned_line(times.values, median),
             color=colour,
             lw=1.4 if count < 500 else 0.7,
-            marker="o",
+            marker="o" if np.any(marked) else "",
             ms=3,
-            markevery=_marked(median) if count <= _MOST_POINTS else [],
+            markevery=marked,
         )
         keys += [(line, label or ("median" if has_bands else "model"))]
         bands = [(lower, upper, 0.3, "50%"), (low, high, 0.16, "90%")]
@@ -96,23 +97,22 @@ def draw_distribution(
 ) -> None:
     known = sample[~np.isnan(sample)]
     low, _, median, _, high = quantiles(known)
-    axes.axvspan(low, high, color=COLOURS[0], alpha=0.12, lw=0)
+    headroom = 1.2 if math.isnan(observed) else 1.35  # For the key
+    top = 1 / headroom
+    axes.axvspan(low, high, ymax=top, color=COLOURS[0], alpha=0.12, lw=0)
     bins = int(np.clip(1.5 * math.sqrt(len(known)), 6, 40))
     axes.hist(known, bins, color=COLOURS[0], alpha=0.75, edgecolor="white", lw=0.4)
-    keys = [(axes.axvline(median, color="#222222", lw=1.1), f"median {_short(median)}")]
+    keys = [(axes.axvline(median, ymax=top, color="#222222", lw=1.1), f"median {_short(median)}")]
     if not math.isnan(observed):
-        line = axes.axvline(observed, color=COLOURS[1], lw=1.4, ls="--")
+        line = axes.axvline(observed, ymax=top, color=COLOURS[1], lw=1.4, ls="--")
         keys.append((line, f"observed {_short(observed)}"))
-    axes.set_ylim(top=axes.get_ylim()[1] * (1.05 + 0.15 * len(keys)))
+    axes.set_ylim(top=axes.get_ylim()[1] * headroom)
     axes.legend(
         *zip(*keys, strict=True),
         loc="upper right",
         fontsize=7.5,
         handlelength=1,
         borderaxespad=0,
-        frameon=True,
-        framealpha=0.85,
-        edgecolor="none",
     )
     value_axis(axes.xaxis, unit, most_ticks)
     axes.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
