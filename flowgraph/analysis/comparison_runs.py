@@ -21,7 +21,7 @@ from flowgraph.language.model import full_name
 from flowgraph.runtime.experiment import Design, Experiment
 from flowgraph.runtime.memory import require_room
 from flowgraph.runtime.options import moment
-from flowgraph.runtime.runner import LANES, Runner, idle_options, run_record
+from flowgraph.runtime.runner import Runner, idle_options, run_record
 from flowgraph.runtime.waiting import Progress
 
 MOST_STEPS = 2e10
@@ -161,7 +161,7 @@ def _run(
     experiment = runner.experiment(
         alternative.options,
         progress=part_of(progress, 0, 1, passes),
-        lanes=LANES if len(numbers) > 1 else 1,
+        lanes=runner.lanes(alternative.options, len(numbers)),
     )
     binding, timeline = experiment.binding, experiment.binding.timeline
     trial = experiment.run(Design(numbers), part_of(progress, 0, 1, passes))

@@ -20,7 +20,7 @@ from flowgraph.live.outline import Diagrams, outline_json
 from flowgraph.live.variant import file_stem
 from flowgraph.live.watching import Watcher, files_of
 from flowgraph.runtime.options import RunOptions
-from flowgraph.runtime.runner import LANES, Outcome, Runner
+from flowgraph.runtime.runner import Outcome, Runner
 from flowgraph.runtime.waiting import Progress
 
 _RUNS_KEPT = 4  # For other tabs, and for a download asked for while a slider moves
@@ -55,7 +55,7 @@ class Run:
             return charts
         options = replace(self.options, save=tuple(others))
         replicates = self.outcome.replicates
-        lanes = LANES if len(replicates) > 1 else 1
+        lanes = self.runner.lanes(options, len(replicates))
         binding = self.runner.experiment(options, lanes=lanes).binding
         cells = sum(
             model.cells(model.variables[name].dims) for name in others if name in model.variables

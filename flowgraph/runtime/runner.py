@@ -26,6 +26,7 @@ from flowgraph.language.statements import own_name
 from flowgraph.runtime.binding import Binding, bind
 from flowgraph.runtime.experiment import Design, Experiment
 from flowgraph.runtime.failures import is_random
+from flowgraph.runtime.lanes import LANES, lanes_for
 from flowgraph.runtime.ledger import Ledger
 from flowgraph.runtime.observed import Observed
 from flowgraph.runtime.options import RunOptions
@@ -34,7 +35,6 @@ from flowgraph.runtime.settings import Overrides
 from flowgraph.runtime.waiting import Progress, interruptibly
 from flowgraph.version import __version__
 
-LANES = 8
 _MOST_INTERPRETED = 50_000
 _NOTHING_VARIED = Varied()
 
@@ -115,6 +115,9 @@ class Runner:
         make_backend = self.make_backend if is_heavy else ReferenceBackend
         return bind(model, make_backend(lower(model, options.deterministic), 1), options, overrides)
 
+    def lanes(self, options: RunOptions, replicates: int) -> int:
+        return lanes_for(self.prepare(options)[0], replicates)
+
     def experiment(
         self,
         options: RunOptions,
@@ -131,12 +134,12 @@ class Runner:
         return Experiment(binding, overrides, options.thread_count, progress, options.cluster)
 
     def run(
-        self, options: RunOptions, progress: Progress | None = None, lanes: int = LANES
+        self, options: RunOptions, progress: Progress | None = None, lanes: int | None = None
     ) -> Outcome:
         replicates = options.replicate_numbers(is_random(self.prepare(options)[0]))
-        experiment = self.experiment(
-            options, progress=progress, lanes=lanes if len(replicates) > 1 else 1
-        )
+        if lanes is None or len(replicates) == 1:
+            lanes = self.lanes(options, len(replicates))
+        experiment = self.experiment(options, progress=progress, lanes=lanes)
         trial = experiment.run(Design(replicates), progress, may_stream=True)
         model, binding, overrides = experiment.model, experiment.binding, experiment.overrides
         return Outcome(

@@ -100,8 +100,8 @@ def compiling():
     from flowgraph.api.model import open_runner
     from flowgraph.compiler.lowering import lower
     from flowgraph.compiler.native import host, object_code
+    from flowgraph.runtime.lanes import lanes_for
     from flowgraph.runtime.options import RunOptions
-    from flowgraph.runtime.runner import LANES
     from tests.benchmarks.river_model import River
 
     with tempfile.TemporaryDirectory() as folder:
@@ -115,7 +115,7 @@ def compiling():
             model, _ = runner.prepare(RunOptions())
             began = time.process_time()
             program = lower(model)
-            object_code(program, program.sections, LANES, False, host())
+            object_code(program, program.sections, lanes_for(model, 1000), False, host())
             print(f"| {name} | {time.process_time() - began:.2f} | 3 |", flush=True)
 
 

@@ -30,7 +30,7 @@ def assert_same_bits(found, expected, columns=slice(None)):
         assert (np.signbit(values) == np.signbit(wanted))[~np.isnan(values)].all(), name
 
 
-def assert_lanes_do_not_matter(bench, text, widths=(1, 4), **options):
+def assert_lanes_do_not_matter(bench, text, widths=(1, 4, 16), **options):
     model = runner(bench, text)
     expected = numbers(model.run(RunOptions(replicates=11, **options)))
     for lanes in widths:

@@ -63,12 +63,13 @@ def test_the_replicate_that_is_blamed_fails_alone_in_the_same_way(bench):
         (200, 1, 8),
         (200, 4, 8),
         (200, 2, 2),
+        (200, 2, 16),
         ((int(culprit),), 1, 1),
     ):
         with pytest.raises(FlowgraphError, match=f"replicate {culprit}\\b") as caught:
             model.run(RunOptions(replicates, threads=threads), lanes=lanes)
         reports.append(caught.value.diagnostics)
-    assert reports == reports[:1] * 4
+    assert reports == reports[:1] * 5
 
 
 def test_a_failure_shows_the_calendar_values_and_summaries_that_went_in(bench):

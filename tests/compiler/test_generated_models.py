@@ -66,7 +66,7 @@ def test_back_ends_lanes_and_threads_agree(bench, seed):
         return numbers(model.run(RunOptions(replicates, seed, **options), lanes=lanes))
 
     found = run(threads=1)
-    for lanes in (1, 2, 4, 8):
+    for lanes in (1, 2, 4, 8, 16):
         assert_same_bits(run(lanes, threads=3), found)
     assert_same_bits(run(replicates=(6,)), found, [5])
 

@@ -59,7 +59,7 @@ def test_accuracy_and_the_same_bits_at_any_width(op, exact, most_ulps):
     inputs = arguments(op)
     found, expected = native(op, inputs), exact(inputs)
     assert (np.abs(found - expected) / np.spacing(np.abs(expected))).max() <= most_ulps
-    for width in (1, 2, 4):
+    for width in (1, 2, 4, 16):
         np.testing.assert_array_equal(native(op, inputs, width), found)
 
 

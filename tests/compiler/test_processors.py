@@ -37,16 +37,25 @@ def test_narrower_vectors_give_the_same_bits(bench, name, needs):
         pytest.skip(f"this processor cannot run {name}")
     narrower = partial(NativeBackend, processor=Processor(host().triple, name))
     options = RunOptions(replicates=11)
-    expected = numbers(runner(bench, MODEL).run(options))
-    assert_same_bits(numbers(runner(bench, MODEL, narrower).run(options)), expected)
+    expected, model = numbers(runner(bench, MODEL).run(options)), runner(bench, MODEL, narrower)
+    for lanes in (8, 16):
+        assert_same_bits(numbers(model.run(options, lanes=lanes)), expected)
 
 
-def test_it_compiles_for_arm(bench):
+def test_a_large_ensemble_has_more_lanes_and_the_same_bits(bench):
+    model = runner(bench, MODEL)
+    assert [model.lanes(RunOptions(), count) for count in (1, 11, 300)] == [1, 8, 16]
+    many = numbers(model.run(RunOptions(replicates=300)))
+    assert_same_bits(numbers(model.run(RunOptions(replicates=11))), many, slice(11))
+
+
+@pytest.mark.parametrize("lanes", [1, 8, 16])
+def test_it_compiles_for_arm(bench, lanes):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     program = lower(runner(bench, MODEL).prepare(RunOptions())[0])
     arm = Processor("aarch64-unknown-linux-gnu", "generic", "+neon")
-    code = object_code(program, program.sections, 8, False, arm)
+    code = object_code(program, program.sections, lanes, False, arm)
     assert struct.unpack_from("<4s14xH", code) == (b"\x7fELF", _ELF_AARCH64)
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from flowgraph.diagnostics import counted, listing
 from flowgraph.runtime.binding import Binding
 from flowgraph.runtime.options import RunOptions
-from flowgraph.runtime.runner import LANES, Outcome, Runner
+from flowgraph.runtime.runner import Outcome, Runner
 from flowgraph.runtime.waiting import Progress
 from flowgraph.views.diagram.amounts import Amounts, flow_amounts
 from flowgraph.views.plots.inputs import input_panels, table_panels
@@ -38,7 +38,8 @@ def run_report(
     """Runs the model, and documents it and the run."""
     outcome, amounts = _run(runner, options, progress)
     # Native code binds a model far sooner than `dry_run` does.
-    binding = runner.experiment(options, lanes=LANES if len(outcome.replicates) > 1 else 1).binding
+    lanes = runner.lanes(options, len(outcome.replicates))
+    binding = runner.experiment(options, lanes=lanes).binding
     model, record = binding.model, outcome.record
     document = Document(outcome.title, subtitle_lines(outcome)[:1], _caution(outcome))
     document.add("The model", overview_html(document, model))
