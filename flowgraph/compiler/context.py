@@ -66,6 +66,13 @@ class Here:
         return replace(self, subject=subject, known=ChainMap())
 
 
+def flat_index(sizes: Mapping[str, int], positions: Mapping[str, Value]) -> Value:
+    index = as_value(0, "int")
+    for count, (dimension, size) in enumerate(sizes.items()):
+        index = (index * size if count else index) + positions[dimension]
+    return index
+
+
 class Context:
     def __init__(self, model: CheckedModel, is_deterministic: bool) -> None:
         self.model = model
@@ -94,11 +101,7 @@ class Context:
         return self.code.array(("constants", kind, tuple(values)), "given", kind)  # type: ignore[arg-type]
 
     def cell(self, dims: Sequence[str], positions: Mapping[str, Value]) -> Value:
-        index = as_value(0, "int")
-        for count, dimension in enumerate(dims):
-            index = index * len(self.model.dimensions[dimension]) if count else index
-            index = index + positions[dimension]
-        return index
+        return flat_index({name: len(self.model.dimensions[name]) for name in dims}, positions)
 
     @contextmanager
     def each_cell(self, dims: Sequence[str], here: Here) -> Iterator[Here]:

@@ -133,8 +133,9 @@ class _Fusion:
         bounds = _bounds(later.statement)
         like = (
             at
-            for at, (statement, effects) in reversed(list(enumerate(items)))
-            if _bounds(statement) == bounds and effects.makes_calls == later.effects.makes_calls
+            for at in reversed(range(len(items)))
+            if _bounds(items[at].statement) == bounds
+            and items[at].effects.makes_calls == later.effects.makes_calls
         )
         if (at := next(like, None)) is None:
             return False

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from flowgraph.checks.model import End, Flow
-from flowgraph.compiler.context import Context, Here
+from flowgraph.compiler.context import Context, Here, flat_index
 from flowgraph.compiler.evaluation import position, shift_of
 from flowgraph.compiler.limits import source_dims
 from flowgraph.compiler.program import Value, as_value
-from flowgraph.compiler.stores import ZERO
 
 
 def can_hand_over(flow: Flow, context: Context) -> bool:
@@ -63,7 +62,7 @@ class Handover:
         """Each cell of the target, and what has come for it."""
         with self.context.each_cell(self.dims, here) as at:
             places = {name: at.positions[name] + (shift < 0) for name, shift in self.shifts.items()}
-            yield at, self.amounts[self._cell(places)]
+            yield at, self.amounts[flat_index(self.sizes, places)]
 
     @contextmanager
     def each_passing(self, here: Here) -> Iterator[tuple[Here, Value]]:
@@ -81,10 +80,4 @@ class Handover:
             else position(self.target.picks[name], name, origin, self.context)[0]
             for name, shift in self.shifts.items()
         }
-        return self._cell(places)
-
-    def _cell(self, places: Mapping[str, Value]) -> Value:
-        index = ZERO
-        for count, (name, size) in enumerate(self.sizes.items()):
-            index = (index * size if count else index) + places[name]
-        return index
+        return flat_index(self.sizes, places)

@@ -108,6 +108,15 @@ def _polynomial(text: FunctionText, x: Register, coefficients: Sequence[float]) 
     return terms[0]
 
 
+def _return_if_any(text: FunctionText, is_rare: Register, result: Callable[[], Register]) -> None:
+    """The result is worked out only then, and out of the way."""
+    rare, usual = text.fresh("rare"), text.fresh("usual")
+    text.do(f"br {text.across('or', is_rare)}, label %{rare}, label %{usual}{RARELY}")
+    text.label(rare)
+    text.do(f"ret {result()}")
+    text.label(usual)
+
+
 def _exp_in_parts(text: FunctionText, x: Register) -> tuple[Register, Register]:
     """It is 2^(n / 16) times 1 plus a small part. Gives bits that end in n, and that part."""
     op = text.binary
@@ -130,12 +139,8 @@ def _root_of_two(text: FunctionText, n: Register) -> Register:
 
 def _exp(text: FunctionText, x: Register) -> Register:
     """Short enough to stand in a loop, as lanes near the ends of the doubles are sent elsewhere."""
-    extreme, usual = text.fresh("extreme"), text.fresh("usual")
-    is_extreme = text.across("or", text.binary("fcmp ugt", text.intrinsic("fabs", x), 708.0))
-    text.do(f"br {is_extreme}, label %{extreme}, label %{usual}{RARELY}")
-    text.label(extreme)
-    text.do(f"ret {call_math(text, 'exp_of_any', [x])}")
-    text.label(usual)
+    is_extreme = text.binary("fcmp ugt", text.intrinsic("fabs", x), 708.0)
+    _return_if_any(text, is_extreme, lambda: call_math(text, "exp_of_any", [x]))
     n, part = _exp_in_parts(text, x)
     root = _root_of_two(text, n)
     return text.fma(root, part, root)
@@ -193,11 +198,11 @@ def _normal_quantile(text: FunctionText, chance: Register) -> Register:
     series = _polynomial(text, op("fadd", _ln_of_normal(text, closeness), 3.0), _CENTRAL_QUANTILE)
     central = op("fmul", op("fsub", chance, 0.5), series)
     is_tail = op("fcmp ult", closeness, _LEAST_CENTRAL)
-    tails, usual = text.fresh("tails"), text.fresh("usual")
-    text.do(f"br {text.across('or', is_tail)}, label %{tails}, label %{usual}{RARELY}")
-    text.label(tails)
-    text.do(f"ret {text.select(is_tail, call_math(text, 'normal_tail', [chance]), central)}")
-    text.label(usual)
+    _return_if_any(
+        text,
+        is_tail,
+        lambda: text.select(is_tail, call_math(text, "normal_tail", [chance]), central),
+    )
     return central
 
 

@@ -121,10 +121,10 @@ def spans(count: int, weight: int = 1) -> Iterator[slice]:
     return (slice(first, min(first + size, count)) for first in range(0, count, size))
 
 
-def blocks(rows: int, columns: int, weight: int = 1) -> Iterator[tuple[slice, slice]]:
+def blocks(rows: int, columns: int) -> Iterator[tuple[slice, slice]]:
     """In reading order: several whole rows at a time, or else the parts of one."""
-    for down in spans(rows, columns * weight):
-        for across in spans(columns, weight):
+    for down in spans(rows, columns):
+        for across in spans(columns):
             yield down, across
 
 

@@ -99,12 +99,11 @@ class ModelFiles:
         problems.found += found
         return statements
 
-    def data_named(self) -> list[Path]:
-        """The data files that the model's files name, under any option."""
+    def named(self) -> Iterator[tuple[Word, bool]]:
+        """As `files_named`, for all the files that have been read."""
         uses = dict(self._parsed.keys())  # Any one use of a file saves parsing it again.
-        parsed = [self.statements(path, Problems(), uses.get(path)) for path in list(self.texts)]
-        named = (item for statements in parsed for item in files_named(statements))
-        return [data_path(word) for word, is_model in named if not is_model]
+        for path in list(self.texts):
+            yield from files_named(self.statements(path, Problems(), uses.get(path)))
 
     def sheet(self, data: DataSource) -> Sheet:
         """The table behind a `dimension` or `params` statement."""

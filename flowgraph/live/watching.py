@@ -11,8 +11,8 @@ from pathlib import Path
 
 from watchfiles import awatch
 
-from flowgraph.diagnostics import FlowgraphError, Problems
-from flowgraph.language.files import ModelFiles, files_named
+from flowgraph.diagnostics import FlowgraphError
+from flowgraph.language.files import ModelFiles
 from flowgraph.runtime.options import RunOptions
 from flowgraph.runtime.origins import origins
 
@@ -27,11 +27,9 @@ def files_of(files: ModelFiles, options: RunOptions) -> set[Path]:
     """What a model reads, and the places where a module that it names would be found first."""
     paths = {files.path, *files.texts}
     with suppress(FlowgraphError):  # The run itself tells of it.
-        for path in list(files.texts):
-            named = files_named(files.statements(path, Problems()))
-            for name in (word.text for word, is_model in named if is_model):
-                paths.add(path.parent / f"{name.removesuffix('.flow')}.flow")
-                paths.add(path.parent / name)
+        for word in (word for word, is_model in files.named() if is_model):
+            folder = Path(word.place.file).parent
+            paths |= {folder / f"{word.text.removesuffix('.flow')}.flow", folder / word.text}
         paths |= origins(files, options)
     return paths
 

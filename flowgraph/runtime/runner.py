@@ -136,12 +136,13 @@ class Runner:
     def run(
         self, options: RunOptions, progress: Progress | None = None, lanes: int | None = None
     ) -> Outcome:
-        replicates = options.replicate_numbers(is_random(self.prepare(options)[0]))
+        model, _ = self.prepare(options)
+        replicates = options.replicate_numbers(is_random(model))
         if lanes is None or len(replicates) == 1:
-            lanes = self.lanes(options, len(replicates))
+            lanes = lanes_for(model, len(replicates))
         experiment = self.experiment(options, progress=progress, lanes=lanes)
         trial = experiment.run(Design(replicates), progress, may_stream=True)
-        model, binding, overrides = experiment.model, experiment.binding, experiment.overrides
+        binding, overrides = experiment.binding, experiment.overrides
         return Outcome(
             title=model.parsed.title,
             replicates=replicates,

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
+from flowgraph.views.plots.marks import isolated, with_missing_years
 from flowgraph.views.plots.style import COLOURS, new_figure
 
 if TYPE_CHECKING:
@@ -53,17 +54,14 @@ def fit_figure(
 
 def _draw_model(axes: Any, times: np.ndarray, quantiles: np.ndarray) -> None:
     """It is known only where there are data, so it is not drawn across a year without any."""
-    gaps = np.flatnonzero(np.diff(times) > 1) + 1 if times.dtype.kind == "i" else np.zeros(0, int)
-    at, (low, median, high) = (
-        np.insert(times, gaps, times[gaps]),
-        np.insert(quantiles, gaps, np.nan, 0).T,
-    )
-    axes.fill_between(at, low, high, alpha=0.2, lw=0, label="Model, 90%")
-    axes.plot(at, median, color=COLOURS[0], label="Median")
-    starts = np.array([0, *gaps, len(times)])
-    for alone in starts[:-1][np.diff(starts) == 1]:
-        axes.vlines(times[alone], *quantiles[alone, ::2], color=COLOURS[0], alpha=0.2, lw=8)
-        axes.plot(times[alone], quantiles[alone, 1], "_", color=COLOURS[0], ms=8)
+    if times.dtype.kind == "i":
+        times, quantiles = with_missing_years(times, quantiles)
+    low, median, high = quantiles.T
+    axes.fill_between(times, low, high, alpha=0.2, lw=0, label="Model, 90%")
+    axes.plot(times, median, color=COLOURS[0], label="Median")
+    for alone in np.flatnonzero(isolated(median) & ~np.isnan(median)):
+        axes.vlines(times[alone], low[alone], high[alone], color=COLOURS[0], alpha=0.2, lw=8)
+        axes.plot(times[alone], median[alone], "_", color=COLOURS[0], ms=8)
 
 
 def _draw_series(axes: Any, rows: pandas.DataFrame) -> None:

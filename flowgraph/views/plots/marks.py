@@ -155,7 +155,7 @@ def draw_heat_map(
         is_dates = across.values.dtype.kind == "M"
         places = dates.date2num(across.values) if is_dates else across.values
         if not is_dates and places.dtype.kind == "i":
-            places, values = _with_missing_years(places, values)
+            places, values = with_missing_years(places, values)
     else:
         places = np.arange(len(across))
     half = (places[-1] - places[0]) / max(len(places) - 1, 1) / 2 or 0.5
@@ -244,11 +244,16 @@ def _short(value: float) -> str:
 
 def _marked(values: np.ndarray) -> list[bool]:
     """Every point of a short series, and those of a long one that no line would show."""
+    return (isolated(values) | (len(values) <= 15)).tolist()
+
+
+def isolated(values: np.ndarray) -> np.ndarray:
+    """Where neither neighbour has a value."""
     missing = np.pad(np.isnan(values), 1, constant_values=True)
-    return ((missing[:-2] & missing[2:]) | (len(values) <= 15)).tolist()
+    return missing[:-2] & missing[2:]
 
 
-def _with_missing_years(years: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def with_missing_years(years: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     every = np.arange(years[0], years[-1] + 1)
     filled = np.full((len(every), *values.shape[1:]), np.nan)
     filled[years - years[0]] = values
