@@ -58,7 +58,7 @@ SHAPES = {
         [], "", "", [1, 2, 3],
     ),
     "an unnamed neighbour": (
-        [["Date", "n", _], [A, 1, _], [B, 2, 85], [C, 3, 86]], [], ":n", "", [1, 2, 3],
+        [["Date", "n", _], [A, 1, _], [B, 2, 8.5], [C, 3, "ice"]], [], ":n", "", [1, 2, 3],
     ),
     "a logger's four rows": (
         [["TOA5", "Weir", "CR1000"], ["TIMESTAMP", "RECORD", "Water"], ["TS", "RN", "Deg F"],
@@ -127,3 +127,56 @@ def test_a_rating_in_rdb_form(bench):
     saved(bench, "# made up\nINDEP\tDEP\tSTOR\n16N\t16N\t1S\n1\t10\t*\n3\t50\t*\n", "rating.txt")
     text = 'time 0 to 1 step 1\ntable q(INDEP) from "rating.txt" column DEP\noutput y = q(2)'
     assert bench.reference(text)["y"].values.ravel()[0] == 30
+
+
+@pytest.mark.parametrize("title", ["flag", "gear"])
+def test_a_mark_on_the_first_row_alone_is_not_carried_down(bench, title):
+    path = saved(bench, f"date,{title},x\n{A},e,1\n{B},,2\n{C},,3\n")
+    assert series(bench, f'{path}:x where {title} = "e"', clauses="missing 0") == [1, 0, 0]
+
+
+@pytest.mark.parametrize("decimals", ["5", "25", "125", "0625"])
+def test_a_decimal_comma_beside_an_unnamed_column_is_asked_about(bench, decimals):
+    path = saved(bench, f"date,x,\n2020-01,8,{decimals}\n")
+    assert "`decimal point`" in refused("bad-table", series, bench, f"{path}:x").hint
+    assert series(bench, f"{path}:x decimal point") == [8] * 3
+
+
+MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
+TWELVE = "  ".join(["7.5"] * 11)
+FILES = {
+    "prose around a spaced table": (
+        f"AN INDEX\n\nMade up, for a test, in many more words than the table below has columns, "
+        f"and so on.\n\nYEAR {MONTHS}\n\n2019  1.0  {TWELVE}\n2020**  2.0  {TWELVE}\n\n"
+        "** Revised in 2021, from 2 sources\n", "", "", [2] * 3,
+    ),
+    "a climate index and its code": (
+        f" 2019 2020\n 2019 1.0 {TWELVE}\n 2020 -99.99 {TWELVE}\n -99.99\n Made up\n",
+        "", "missing 4", [4] * 3,
+    ),
+    "an owner's header in a USGS file": (
+        "agency_cd,datetime,1_00010_00003,\n5s,20d,14n,\nOrg,Date,Flow,Water (°F)\n"
+        f"USGS,{A},900,50\nUSGS,{B},900,59\nUSGS,{C},900,68\n", ":Water", "[degC]", [10, 15, 20],
+    ),
+    "a bulb's temperature": (f"Date,Dry_Bulb _F_22\n{A},50\n{B},59\n{C},68\n", "", "[degC]", [10, 15, 20]),
+    "a serial number after the unit": (
+        f"Date;Temp (°F) LGR S/N: 7;RH\n{A};50;1\n{B};59;1\n{C};68;1\n", ":Temp", "[degC]", [10, 15, 20],
+    ),
+    "a second row with no value": (f"Date,n\n{A},1\n{B},2\n{B},\n{C},3\n", "", "", [1, 2, 3]),
+    "groups that are not merged": (
+        f"Counts,,,\n\n,Spring,,Fall\nDate,Day,Age 5,Age 5\n{A},9,7,1\n{B},9,7,2\n{C},9,7,3\n",
+        ":Fall Age 5", "", [1, 2, 3],
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_files_as_they_are_published(bench, kind):
+    text, choice, clauses, expected = FILES[kind]
+    assert series(bench, f"{saved(bench, text)}{choice}", clauses=clauses) == approx(expected)
+
+
+def test_years_written_as_their_first_days(bench):
+    saved(bench, "date,x\n2001-01-01,1\n2002-01-01,2\n2003-01-01,3\n", "x.csv")
+    text = 'time 2001 to 2003 step year\ninput x from "x.csv"\noutput x'
+    assert bench.reference(text)["x"].values.ravel().tolist() == [1, 2, 3]

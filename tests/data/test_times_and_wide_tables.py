@@ -114,6 +114,19 @@ def test_times_are_read(bench, text, time, clauses, expected):
         ("year,date,n\n2021,1-1,1\n2021,1-2,2\n", JANUARY, "dates month first", [1, 2]),
         ("date,n\n2001-01-01,1\n2002-01-01,2\n", "2001 to 2001 step year", "each year", [1]),
         (
+            'date,n\n2021-01-01,"1,234"\n2021-01-02,"2,000"\n',
+            JANUARY,
+            "decimal point",
+            [1234, 2000],
+        ),
+        (
+            "sent,seen,n\n2021-01-01,2021-01-02,1\n2021-01-02,2021-01-03,2\n",
+            JANUARY,
+            "dates in sent",
+            [1, 2],
+        ),
+        ("date,n\n21.01.01,1\n21.01.02,2\n", JANUARY, "dates year first", [1, 2]),
+        (
             "date,parameter,n\n2021-01-01,a,1\n2021-01-01,b,9\n2021-01-02,a,2\n",
             JANUARY,
             'where parameter = "a"',

@@ -66,8 +66,8 @@ def bind_series(
     covers, left_out, coded, sparse = {}, 0, 0, 0
     for selection in dict.fromkeys(cells):
         row_values.check_one_series(sheet, selection, rules)
-        # A logger's event can share its time with a reading.
-        has_value = ~np.isnan(read[selection.col][1][selection.rows]) | (times.clock_times is None)
+        # A logger's event or a remark can share its time with a reading.
+        has_value = ~np.isnan(read[selection.col][1][selection.rows])
         readings = replace(selection, rows=selection.rows[has_value])
         row_values.check_repeats(sheet, readings, time_col, times, rules)
         periods = periods_of(times, selection.rows, timeline, rules.totals)
@@ -133,7 +133,11 @@ def without_idle_rows(sheet: Sheet, time_col: int, values: int | Wide, notes: li
     if isinstance(times, PackedColumn):
         worded = np.flatnonzero(~np.strings.isdigit(times.cells.astype("S1"))).tolist()
     else:
-        worded = [row for row, text in enumerate(times) if not text[:1].isdigit() or "otal" in text]
+        worded = [
+            row
+            for row, text in enumerate(times)
+            if not text[:1].isdigit() or text[-1].isalpha() or "otal" in text
+        ]
     summaries = [row for row in worded if SUMMARY.fullmatch(times[row].strip())]
     is_idle[summaries] = True
     is_idle[[row for row in worded if times[row].strip() == sheet.header[time_col] != ""]] = True

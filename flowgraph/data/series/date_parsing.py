@@ -401,7 +401,7 @@ def _expand_years(
 
 def _refuse(sheet: Sheet, col: int, row: int, texts: list[str]) -> NoReturn:
     """Fails at a cell that is not a date, or is not written like those above it."""
-    fault, hint = "is not a date", HOW_TO_WRITE
+    fault, hint = "is not a date", f"{HOW_TO_WRITE} Delete a row that is not data."
     if row and (is_date(texts[row]) or year_label(texts[row])):
         fault, hint = "is not written like the times above it", "Use one form for the whole column."
     fail("bad-cell", f"{sheet.describe_cell(row, col)} {fault}.", sheet.place(row, col), hint)

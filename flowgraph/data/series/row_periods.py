@@ -178,7 +178,10 @@ def _infer_period(
     if rules.is_observed:
         return spacing if ends_periods else "day"
     if ends_periods or (rules.missing is None and not rules.repeated):
-        return spacing
+        dates = as_dates(days)
+        is_yearly = len(set(days[:99])) > 2 and (dates == dates.astype("datetime64[Y]")).all()
+        takes_years = timeline.step == "year" and timeline.year_start == YearStart()
+        return "year" if is_yearly and takes_years and not (ends_periods or rules.fill) else spacing
     # Sparse counts can fall on first days or a week apart by chance, but not month after month.
     if spacing == "month" and rules.missing is not None:
         months = np.unique(as_dates(days).astype("datetime64[M]")).astype(np.int64)

@@ -32,14 +32,13 @@ from flowgraph.data.series.date_parsing import (
     read_years,
 )
 from flowgraph.data.series.rules import SeriesRules
-from flowgraph.data.series.year_labels import WATER_YEAR, is_water_title, year_label
+from flowgraph.data.series.year_labels import LIKELY_YEARS, WATER_YEAR, is_water_title, year_label
 from flowgraph.data.tables import cell_values
 from flowgraph.data.tables.sheet import Sheet
 from flowgraph.data.tables.unit_spellings import unit_of_times
 from flowgraph.data.timeline import MEAN_DAYS, Timeline, YearStart
 from flowgraph.diagnostics import Place, fail, listing
 
-_LIKELY_YEARS = range(1500, 2500)
 _MONTH = re.compile(r"\d{4}[-/](\d\d?|[A-Za-z]{3})|\d\d?[-/]\d{4}|[A-Za-z]+\W*\d+")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d.*")
 
@@ -229,7 +228,7 @@ def _calendar_column(sheet: Sheet, candidates: Sequence[int], place: Place | Non
         fail("ambiguous-data", message, sheet.place(-1, likely[1]), hint)
     firsts = {col: year_label(first_cell(sheet, col)) for col in yearly}
     likely = likely or [c for c, label in firsts.items() if label and label.kind != "year"]
-    likely = likely or [c for c, label in firsts.items() if label and label.year in _LIKELY_YEARS]
+    likely = likely or [c for c, label in firsts.items() if label and label.year in LIKELY_YEARS]
     likely = likely or [col for col in candidates if "date" in titles[col].split()] or named
     if not likely:
         message = f"{sheet.shown} has no column of times among {listing(sheet.header)}."
@@ -243,7 +242,7 @@ def _is_dated(sheet: Sheet, col: int) -> bool:
     first, title = first_cell(sheet, col), sheet.title(col).lower()
     if cell_values.as_number(first) is None:
         return is_date(first)
-    is_titled = re.search("date|time|day|yyyy|epoch|unix|posix|utc", title)
+    is_titled = re.search("(?<!up)date|datum|fecha|time|day|yyyy|epoch|unix|posix|utc", title)
     return bool(is_titled) and (is_date(first) or is_epoch(first))
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flowgraph.data.tables.cell_values import EMPTY_MARKS, match_labels
+from flowgraph.data.tables.cell_values import DATE, EMPTY_MARKS, match_labels
 from flowgraph.data.tables.sheet import Sheet
 from flowgraph.diagnostics import Place, fail, listing, suggest
 
@@ -68,9 +68,11 @@ def spare_columns(sheet: Sheet, taken: Collection[int | None]) -> list[int]:
 
 
 def holds_words(sheet: Sheet, col: int) -> bool:
-    """Whether a column is one of names or remarks rather than of numbers, however miswritten."""
+    """Whether a column is one of names, dates or remarks rather than of numbers, however miswritten."""
     texts = set(sheet.distinct(col)[0]) - EMPTY_MARKS
-    return bool(texts) and all(text[0].isalpha() or _FLAG.match(text) for text in texts)
+    return bool(texts) and all(
+        text[0].isalpha() or _FLAG.match(text) or DATE.fullmatch(text) for text in texts
+    )
 
 
 def find_wide(

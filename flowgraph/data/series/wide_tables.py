@@ -15,13 +15,18 @@ from flowgraph.data.series.date_parsing import holds_years, is_date, is_year_tit
 from flowgraph.data.series.row_periods import calendar_years
 from flowgraph.data.series.rules import SeriesRules
 from flowgraph.data.series.value_columns import Dimensions
-from flowgraph.data.series.year_labels import WATER_YEAR, are_months, is_water_title, year_label
+from flowgraph.data.series.year_labels import (
+    LIKELY_YEARS,
+    WATER_YEAR,
+    are_months,
+    is_water_title,
+    year_label,
+)
 from flowgraph.data.tables.cell_values import EMPTY_MARKS, as_number, loose_title, match_labels
 from flowgraph.data.tables.sheet import Sheet
 from flowgraph.data.timeline import Timeline, YearStart
 from flowgraph.diagnostics import Place, fail, listing
 
-_LIKELY_YEARS = range(1700, 2300)
 _TITLE_YEAR = re.compile(r"(?<![\d/.:-])(?:18|19|20)\d\d(?![\d/:]|[-.]\d| ?(?:ft|feet|m)\b)")
 _NAMED_YEAR = re.compile(r"(?:year|\bwy)\W*(?:october\W*)?((?:18|19|20)\d\d)\b", re.IGNORECASE)
 _FILLER = re.compile(r"-.*|0*\.?0*|9{3,}(\.\d*)?")
@@ -118,7 +123,7 @@ def _times_across(sheet: Sheet, cols: Sequence[int]) -> tuple[str, dict[int, str
     years = {
         col: text
         for col, text in titles.items()
-        if (label := year_label(text)) and label.year in _LIKELY_YEARS
+        if (label := year_label(text)) and label.year in LIKELY_YEARS
     }
     dates = {col: text for col, text in titles.items() if is_date(text)}
     found = {

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from flowgraph.data.timeline import YearStart
 
 WATER_YEAR = YearStart(10, 1, named_by_end=True)
+LIKELY_YEARS = range(1500, 2500)
 
 _FOOTNOTE = r"(?:[ ,]*(?:[*†‡#¹²³ᵃᵇᶜ]|[a-z]/|(?<= )\d/|[(\[]\w[)\]]|[a-z]$))*"
 _LABEL = re.compile(

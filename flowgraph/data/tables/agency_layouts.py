@@ -1,11 +1,11 @@
-"""The layouts in which USGS, CDEC and HEC-DSSVue serve their data."""
+"""The layouts in which USGS, CDEC, NOAA and HEC-DSSVue serve their data."""
 
 from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
 
-from flowgraph.data.tables.cell_values import loose_title
+from flowgraph.data.tables.cell_values import YEAR, as_number, is_value, loose_title
 from flowgraph.data.tables.dialects import Traits
 from flowgraph.data.tables.raw_rows import Layout, Rows, table_layout
 from flowgraph.data.tables.unit_spellings import known_unit, usual_spelling
@@ -17,6 +17,7 @@ _RDB_COLUMN = re.compile(r"\d+_(\d{5})(?:_\d{5})?")
 _RDB_UNITS = {"00060": "cfs", "72137": "cfs", "00010": "degC", "00011": "degF", "00065": "ft"}
 # What USGS writes in place of a value: ice, equipment fault, out of season and so on.
 _RDB_NO_VALUE = frozenset({"Ice", "Eqp", "Ssn", "Bkw", "Dis", "Mnt", "Rat", "Fld", "***"})
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _CDEC_KEYS = ("station id", "duration", "sensor number")
 _DSS_ROWS = ("A", "B", "C", "D", "E", "F", "Units", "Type")
 _SHEF_START = re.compile(r"(?:\s*:.*\n)*+\s*\.[ABE]R? +\w+ +\d{4}")
@@ -27,13 +28,39 @@ _SHEF_NO_VALUE = frozenset({"M", "m", "MM", "+", "-9999", "-9998"})
 
 
 def agency_layout(rows: Rows, lines: list[str], traits: Traits) -> Layout | None:
-    """Reads a USGS RDB file or a HEC-DSSVue export. Returns None for any other table."""
-    if len(rows) > 1 and all(map(_RDB_FORMAT.fullmatch, rows.row(1))):
+    """Reads a USGS RDB file, a NOAA climate index or a HEC-DSSVue export; None for any other."""
+    if len(rows) > 1 and _is_climate_index(rows):
+        return _climate_index(rows, traits)
+    if (
+        len(rows) > 1
+        and any(rows.row(1))
+        and all(map(_RDB_FORMAT.fullmatch, filter(None, rows.row(1))))
+    ):
         return _rdb(rows, lines[: rows.records[0]], traits)
     labels = [rows.row(index)[0] for index in range(min(len(rows), len(_DSS_ROWS)))]
     if labels[:3] == ["A", "B", "C"] and "Type" in labels and "Units" in labels:
         return _dssvue(rows, labels[: labels.index("Type") + 1], traits)
     return None
+
+
+def _is_climate_index(rows: Rows) -> bool:
+    """Whether the first line is a span of years, above a row of twelve months for each."""
+    span, first = [cell for cell in rows.row(0) if cell], rows.row(1)
+    return (
+        len(span) == 2
+        and all(map(YEAR.fullmatch, span))
+        and len(first) == 13
+        and first[0] == span[0]
+    )
+
+
+def _climate_index(rows: Rows, traits: Traits) -> Layout:
+    """Reads the format of NOAA's Physical Sciences Laboratory. Its code for no value ends the rows."""
+    stop = next((i for i in range(1, len(rows)) if not YEAR.fullmatch(rows.row(i)[0])), len(rows))
+    code = as_number("".join(rows.row(stop))) if stop < len(rows) else None
+    layout = table_layout(rows, ["year", *_MONTHS], 0, range(1, stop), traits)
+    cells = ["" if code is not None and as_number(cell) == code else cell for cell in layout.cells]
+    return replace(layout, cells=cells)
 
 
 def with_cdec_traits(layout: Layout) -> Layout:
@@ -53,7 +80,9 @@ def with_cdec_traits(layout: Layout) -> Layout:
 
 def _rdb(rows: Rows, comments: list[str], traits: Traits) -> Layout:
     """Reads USGS's tab-delimited RDB format, whose comments describe each series and its unit."""
-    header = rows.row(0)
+    # A row of words below the formats is its owner's header, which says what the columns now hold.
+    at = 2 if len(rows) > 3 and not any(map(is_value, rows.row(2))) else 0
+    header = rows.row(at)
     described = {m[2]: m[3] for line in comments if (m := _RDB_SERIES.match(line))}
     units = {
         col: _rdb_unit(series[1], described.get(series[1], ""))
@@ -70,7 +99,7 @@ def _rdb(rows: Rows, comments: list[str], traits: Traits) -> Layout:
         series_keys=tuple(col for col in codes if header[col] == "site_no"),
         zone_column=header.index("tz_cd") if "tz_cd" in header else None,
     )
-    layout = table_layout(rows, header, 0, range(2, len(rows)), traits)
+    layout = table_layout(rows, header, at, range(max(2, at + 1), len(rows)), traits)
     return replace(layout, cells=["" if cell in _RDB_NO_VALUE else cell for cell in layout.cells])
 
 

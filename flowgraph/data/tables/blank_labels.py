@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from itertools import pairwise
+
+import numpy as np
 
 from flowgraph.data.tables.cell_values import (
     EMPTY_MARKS,
@@ -14,6 +17,7 @@ from flowgraph.data.tables.cell_values import (
 )
 from flowgraph.data.tables.sheet import Sheet
 
+_FLAGS = re.compile(r"flag|qual|code|note|remark|comment|status|event|cd$", re.IGNORECASE)
 _SAMPLE = 2000  # The rows that decide whether a column is looked at in full
 
 
@@ -39,6 +43,15 @@ def with_labels_carried_down(sheet: Sheet) -> Sheet:
         if is_label and has_ditto_blanks(sheet.texts(col)):
             sheet = carried_down(sheet, col)
     return sheet
+
+
+def heads_its_rows(sheet: Sheet, col: int) -> bool:
+    """Whether a column gives each label once, above its rows, rather than flagging single rows."""
+    present, of_row = sheet.distinct(col)
+    if "" not in present[1:] or _FLAGS.search(sheet.title(col)):
+        return False
+    is_each_once = np.count_nonzero(of_row != present.index("")) < len(present)
+    return bool(is_each_once) and (col == 0 or len(present) > 2)
 
 
 def has_ditto_blanks(texts: list[str]) -> bool:

@@ -20,7 +20,7 @@ TIME_TITLES = (*DATE_TITLES, "time", "t", "day", "week", "month", "year")
 
 # The label of a row that sums up others, such as `Total`, `March subtotal` or `Mean:`
 SUMMARY = re.compile(
-    r"(.* )?(sub-? ?)?totals?\b.*|(sum|mean|average|avg|median|min(imum)?|max(imum)?):?",
+    r"(.* )?(sub-? ?)?totals?\b.*|(\d{4}\W+\d{4} )?(sum|mean|average|avg|median|min(imum)?|max(imum)?):?",
     re.IGNORECASE,
 )
 

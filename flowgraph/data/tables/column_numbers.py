@@ -107,7 +107,7 @@ def _require_unshifted(sheet: Sheet, col: int) -> None:
         for cut in range(min(col + 1, extra)):
             start, end = (sheet.columns[at][row].strip() for at in (cut, cut + 1))
             is_thousands = re.fullmatch(r"-?\d{1,3},\d{3}(\.\d*)?", f"{start},{end}")
-            is_decimal = cut == col == extra - 1 and re.fullmatch(r"-?\d+,\d", f"{start},{end}")
+            is_decimal = cut == col == extra - 1 and re.fullmatch(r"-?\d+,\d+", f"{start},{end}")
             if is_thousands or is_decimal:
                 message = (
                     f"Column {extra + 1} of {sheet.shown} has no name, so `{start},{end}` may be one "

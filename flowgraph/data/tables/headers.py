@@ -21,7 +21,7 @@ class Header:
     first: int
     stop: int
     units: dict[int, str] = field(default_factory=dict)
-    full_titles: dict[int, str] = field(default_factory=dict)  # With what is above or below
+    full_titles: dict[int, str] = field(default_factory=dict)  # A line for each row of the header
 
 
 def read_header(rows: Rows, at: int) -> Header:
@@ -37,7 +37,7 @@ def read_header(rows: Rows, at: int) -> Header:
             _add_groups(header, upper, rows, index - 1)
         else:
             for col, (title, cell) in enumerate(zip(header.titles, row, strict=False)):
-                header.full_titles[col] = f"{header.full_titles.get(col, title)} {cell}".strip()
+                header.full_titles[col] = f"{header.full_titles.get(col, title)}\n{cell}".strip()
     header.stop = body
     while _is_row_of_groups(rows, header.first - 1, header.titles):
         header.first -= 1
@@ -45,7 +45,7 @@ def read_header(rows: Rows, at: int) -> Header:
     keys = list(map(loose_title, header.titles))
     for col, full in header.full_titles.items():
         if keys.count(keys[col]) > 1:
-            header.titles[col] = full
+            header.titles[col] = full.replace("\n", " ")
     return header
 
 
@@ -61,6 +61,8 @@ def units_row(rows: Rows, index: int, body: int) -> dict[int, str] | None:
         text = cell[1:-1] if is_bracketed else cell
         if is_value(text) or not (is_value(below) or below in EMPTY_MARKS):
             return None
+        if not (is_bracketed or known_unit(text) or "".join(rows.row(index - 1)[col : col + 1])):
+            return None  # A word with no title above it is a title.
         units[col] = usual_spelling(text)
         is_sure |= is_bracketed or known_unit(text) is not None
     is_all_dashes = not "".join(rows.row(index)).strip("-")
@@ -106,4 +108,4 @@ def _add_groups(header: Header, groups: list[str], rows: Rows, index: int) -> No
             group, last = groups[col], spans.get(col, col) if spans else len(header.titles)
             header.titles[col] = title or group
         if title and title != group and group and col <= last:
-            header.full_titles[col] = f"{group} {header.full_titles.get(col, title)}"
+            header.full_titles[col] = f"{group}\n{header.full_titles.get(col, title)}"

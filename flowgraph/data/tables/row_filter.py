@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowgraph.data.tables.blank_labels import carried_down
+from flowgraph.data.tables.blank_labels import carried_down, heads_its_rows
 from flowgraph.data.tables.cell_values import match_labels
 from flowgraph.data.tables.sheet import Sheet
 from flowgraph.diagnostics import Place, fail, listing, suggest
@@ -15,11 +15,9 @@ from flowgraph.diagnostics import Place, fail, listing, suggest
 def rows_where(sheet: Sheet, column: str, value: str, place: Place | None) -> Sheet:
     """The rows that have `value` in `column`."""
     col = sheet.require(column, place)
-    present, of_row = sheet.distinct(col)
-    is_each_once = "" in present and np.count_nonzero(of_row != present.index("")) < len(present)
-    if is_each_once and present[0]:  # Each label stands at the head of its rows.
+    if heads_its_rows(sheet, col):
         sheet = carried_down(sheet, col)
-        present, of_row = sheet.distinct(col)
+    present, of_row = sheet.distinct(col)
     matches = match_labels([value.strip()], present)
     rows = np.flatnonzero(np.array([text in matches for text in present])[of_row])
     if not len(rows):

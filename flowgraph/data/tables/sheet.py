@@ -83,12 +83,8 @@ class Sheet:
             for lookup, spelling in zip(lookups, spellings, strict=True):
                 lookup.setdefault(loose_title(spelling), []).append(col)
         for col in range(len(self.header)):  # `Temp` also names `Temp, °F (serial 7)`.
-            stem = loose_title(self.title(col).partition(",")[0])
-            if (
-                "," in self.title(col)
-                and stem not in lookups[1]
-                and col not in lookups[2].get(stem, ())
-            ):
+            stem = loose_title(re.split("[,(]", self.title(col))[0])
+            if stem and stem not in lookups[1] and col not in lookups[2].get(stem, ()):
                 lookups[2].setdefault(stem, []).append(col)
         for col, full in self.traits.full_titles.items():
             for spelling in {loose_title(full), loose_title(_REMARKS.sub("", full))}:
@@ -120,6 +116,13 @@ class Sheet:
     def require(self, column: str, place: Place | None) -> int:
         """Like `find`, but fails at `place` if there is no such column."""
         col = self.find(column)
+        headed = [  # By one row of a tall header, such as a gauge's name
+            at
+            for at, full in self.traits.full_titles.items()
+            if loose_title(column) in map(loose_title, full.split("\n"))
+        ]
+        if col is None and len(headed) == 1:
+            return headed[0]
         if col is None:
             titles = [title for title, _ in self._split_header if title]
             hint = f"{suggest(column, titles)} Its columns are {listing(titles, most=30)}."

@@ -18,7 +18,10 @@ _LONGEST = 4  # Words in one unit, as in `cubic feet per second`
 _LENGTHS = "length|depth|stage|height|level|elev|width|dist|precip|rain|snow"
 # These are ordinary words or letters too, so they count only beside a quantity that has them.
 _ONLY_WITH = {
-    **dict.fromkeys(("c", "f", "oc", "of", "k"), r"te?mp|\bt(w|a|min|max|avg|mean)\b|\bwt\b|sst"),
+    **dict.fromkeys(
+        ("c", "f", "oc", "of", "k"),
+        r"te?mp|\bt(w|a|min|max|avg|mean)\b|\bwt\b|sst|bulb|dew|therm|\b(air|water)$",
+    ),
     **dict.fromkeys(("m", "in", "mi"), _LENGTHS),
     "g": "weight|mass",
 }
