@@ -52,7 +52,8 @@ class Analysis(ABC):
         origins: Collection[Path],
         model_warnings: ModelWarnings,
     ) -> None:
-        self._own_findings, self._tables, self._record = findings, tables, record
+        self._own_findings = findings.reworded(model.parsed.originals.reworded)
+        self._tables, self._record = tables, record
         self._model, self._origins, self._model_warnings = model, origins, model_warnings
 
     @property
@@ -76,8 +77,14 @@ class Analysis(ABC):
         """The information needed to repeat the analysis."""
         return copy.deepcopy(self._record)
 
+    def plot(self) -> Figure:
+        """The main findings as a figure."""
+        from flowgraph.views.plots.style import reworded
+
+        return reworded(self._figure(), self._model.parsed.originals.reworded)
+
     @abstractmethod
-    def plot(self) -> Figure: ...
+    def _figure(self) -> Figure: ...
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Saves the results as `--out` does, in the format that the file's ending names.

@@ -138,7 +138,7 @@ class Comparison(Analysis):
             warnings,
         )
 
-    def plot(self) -> Figure:
+    def _figure(self) -> Figure:
         """The differences from the baseline."""
         from flowgraph.views.plots.comparison import comparison_figure
 

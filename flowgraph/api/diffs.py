@@ -82,7 +82,7 @@ class Diff(Analysis):
     def _layout(self) -> Layout:
         return changes_layout(self._difference)
 
-    def plot(self) -> Figure:
+    def _figure(self) -> Figure:
         """The diagram, with the changes coloured."""
         from matplotlib.image import imread
 

@@ -116,7 +116,7 @@ class Fit(Analysis):
         """True if the search settled, no peak was left out, and any draws pass their checks."""
         return self._fitted.is_converged
 
-    def plot(self) -> Figure:
+    def _figure(self) -> Figure:
         """The model against the data, and the posterior of each param."""
         from flowgraph.views.plots.fit import fit_figure
 

@@ -92,7 +92,7 @@ class Sensitivity(Analysis):
             warnings,
         )
 
-    def plot(self) -> Figure:
+    def _figure(self) -> Figure:
         """The factors that matter most, ranked for each output."""
         from flowgraph.views.plots.sensitivity import sensitivity_figure
 

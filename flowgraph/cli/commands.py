@@ -106,9 +106,10 @@ def check(
 
     found = review(open_runner(model), options)
     print_warnings(found.warnings)
-    print(review_text(found, model))
+    reworded = found.binding.model.parsed.originals.reworded
+    print(reworded(review_text(found, model)))
     if order:
-        print(f"\n{(steps := order_text(found.binding.model))}")
+        print(f"\n{(steps := reworded(order_text(found.binding.model)))}")
         print_reminder(found.warnings, steps)
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from flowgraph.data.timeline import YearStart
 from flowgraph.diagnostics import Place, fail, listing, suggest
+from flowgraph.language.original_names import OriginalNames
 from flowgraph.language.statements import Definition, Restart, Time
 
 
@@ -39,6 +40,12 @@ class ParsedModel:
     files: tuple[Path, ...]
     digest: str
     unreadable: frozenset[str]  # Names in statements that have errors.
+    originals: OriginalNames = field(default_factory=OriginalNames)
+
+    def named(self, text: str, known: Iterable[str], kind: str) -> str:
+        """The one of `known` that a user means by `text`, in the model's file or its original."""
+        known = list(known)
+        return full_name(self.originals.translated(text, known), known, kind)
 
     @property
     def given(self) -> frozenset[str]:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from flowgraph.diagnostics import listing
 from flowgraph.language import statements as st
+from flowgraph.language.original_names import OriginalNames
 from flowgraph.language.parsed_model import full_name
 from flowgraph.model.checked_model import Aggregate, Holder, Output, Reading
 from flowgraph.model.terms import AggregateRead, Reference, TimeDistribution
@@ -48,6 +49,7 @@ class Explanation:
     title: str
     sentences: Sequence[Sentence]
     basis: str  # Where the sizes come from, or why there are none
+    originals: OriginalNames = field(default_factory=OriginalNames)
 
     def about(self, name: str | None) -> list[Sentence]:
         """The sentences on a statement, a holder with its flows, or a module; or all but the values'."""
@@ -58,7 +60,9 @@ class Explanation:
         names = dict.fromkeys(st.own_name(item.name) for item in self.sentences)
         modules = {full[:at] for full in names for at, letter in enumerate(full) if letter == "."}
         wanted = full_name(
-            name, [*names, *sorted(modules - names.keys())], "flow, holder, output, value or module"
+            self.originals.translated(name, names),
+            [*names, *sorted(modules - names.keys())],
+            "flow, holder, output, value or module",
         )
         own = [
             item for item in self.sentences if f"{st.own_name(item.name)}.".startswith(f"{wanted}.")
@@ -104,7 +108,7 @@ def explanation_from(evidence: Evidence) -> Explanation:
         else item
         for item in sentences
     ]
-    return Explanation(model.parsed.title, meant, _basis(evidence))
+    return Explanation(model.parsed.title, meant, _basis(evidence), model.parsed.originals)
 
 
 def _basis(evidence: Evidence) -> str:

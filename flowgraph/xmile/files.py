@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from flowgraph.diagnostics import Place, Problems
 from flowgraph.language.assembly.files import ModelFiles
+from flowgraph.language.original_names import OriginalNames
 from flowgraph.language.statements import Statement
 
 if TYPE_CHECKING:
@@ -46,6 +47,9 @@ class TranslatingFiles(ModelFiles):
 
             self._translated[path] = placed_statements(self.translation(path), path)
         return self._translated[path]
+
+    def original_names(self) -> OriginalNames:
+        return self.translation(self.path).originals if is_xmile(self.path) else OriginalNames()
 
     def digest(self, paths: list[Path]) -> str:
         if is_xmile(self.path):

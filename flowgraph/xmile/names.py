@@ -29,12 +29,6 @@ def shown(name: str) -> str:
     return one_line(re.sub(r'\\([n"\\])', lambda found: found[1].replace("n", " "), name))
 
 
-def key(name: str) -> str:
-    """The canonical form in which XMILE compares names: case is ignored, and any run of spaces and
-    underscores is one underscore."""
-    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFC", name).casefold()).strip("_")
-
-
 def quotable(text: str) -> str:
     """Text that can stand between quotes, or in a table's cell."""
     return unicodedata.normalize("NFC", one_line(text)).replace('"', "'").replace("|", "/")

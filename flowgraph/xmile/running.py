@@ -12,6 +12,7 @@ from typing import Any
 from flowgraph.data.results.result_array import ResultArray, unused
 from flowgraph.diagnostics import Diagnostic, FlowgraphError, fail, listing, suggest
 from flowgraph.language.assembly.picked_labels import unambiguous
+from flowgraph.language.original_names import key
 from flowgraph.model.checked_model import CheckedModel
 from flowgraph.runtime.results.ledger import Ledger
 from flowgraph.runtime.runner import Outcome, Runner
@@ -19,7 +20,7 @@ from flowgraph.runtime.setup.binding import Binding
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.runtime.setup.overrides import Overrides
 from flowgraph.xmile.files import TranslatingFiles
-from flowgraph.xmile.names import key, shown
+from flowgraph.xmile.names import shown
 from flowgraph.xmile.translating.translation import Translation
 
 # The language's own hints tell how to edit a .flow file.
@@ -200,27 +201,11 @@ def _restored(outcome: Outcome, translation: Translation) -> Outcome:
         ledgers=ledgers,
         run_notes=[
             *translation.notes,
-            *_emptied_under_rk4(outcome, translation),
             *(_reworded(n, translation) for n in outcome.run_notes),
         ],
         record=outcome.record | {"set": settings},
         spelling=key,
     )
-
-
-def _emptied_under_rk4(outcome: Outcome, translation: Translation) -> list[str]:
-    """Notes on non-negative stocks that came within two DT of running out, where RK4 is inexact."""
-    emptied = []
-    for stock, flow in translation.drains:
-        held, rate = (outcome.arrays.get(name) for name in (stock, flow))
-        if held and rate and held.values.shape == rate.values.shape:
-            is_low = held.values[:-1] < 2 * translation.step * rate.values[:-1]
-            if (is_low & (held.values[1:] < held.values[:-1])).any():
-                emptied.append(translation.variables[stock])
-    return [
-        f"`{name}` nearly runs out within a DT, and RK4 then slows its outflows; use Euler or RK45"
-        for name in dict.fromkeys(emptied)
-    ]
 
 
 def _renamed(ledger: Ledger, translation: Translation) -> Ledger:

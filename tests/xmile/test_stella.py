@@ -1,9 +1,15 @@
 """Stella's dialect, and what a run says where it is inexact."""
 
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
 
+import flowgraph
+from flowgraph.cli.commands import app
+from flowgraph.xmile.equations.built_ins import FUNCTIONS
+from flowgraph.xmile.translating.translation import translate
 from tests.xmile.writing import (
     NON_NEGATIVE,
     aux,
@@ -62,6 +68,8 @@ def test_leaks_in_series_take_shares_of_what_reaches_them(bench):
         ("RAMP(2)", [0, 2, 4, 6, 8]),
         ("DERIVN(TIME^3, 2)", [0, 0, 6, 12, 18]),
         ("HISTORY(lag, TIME - 1)", [2, 2, 3, 4, 5]),
+        ("HISTORY(lag, 2)", [0, 0, 4, 4, 4]),
+        ("CGROWTH(10) + ROOTN(8, 3) + 0 * TIME", [2.1] * 5),
         ("ENDVAL(lag, 7) + MONTECARLO(100) + MONTECARLO(0)", [8] * 5),
         ("IF TIME > 9 THEN NAN ELSE TIME", [0, 1, 2, 3, 4]),
         ("ARRAYSUM(parts[*]) * SIZE(d) * TIME", [0, 18, 36, 54, 72]),
@@ -138,7 +146,6 @@ def test_rk4_runs_what_is_not_smooth_and_says_so(bench, rate, expected):
             {"more": '<data><import resource="a.csv"/></data>'},
             "`a.csv` was not read",
         ),
-        ([stock("s", 10, outs="f", more=NON_NEGATIVE), flow("f", 4)], {"method": "RK4"}, "slows"),
     ],
 )
 def test_what_is_inexact_is_said(bench, parts, settings, says):
@@ -176,3 +183,52 @@ def test_a_normal_with_limits(bench):
     drawn = run(bench, aux("x", "NORMAL(0, 1, 7, 0)"), stop=999, options={"replicates": 1})["x"]
     assert drawn.min() > 0
     assert drawn.mean() == approx(np.sqrt(2 / np.pi), abs=0.07)  # A half-normal's
+
+
+def test_rk4_keeps_a_steady_drain_until_the_stock_is_empty(bench):
+    tank = stock("tank", 10, outs="drain", more=NON_NEGATIVE)
+    assert run(bench, tank, flow("drain", 4), method="RK4")["tank"] == approx([10, 6, 2, 0, 0])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_name_that_the_translation_makes_up_never_meets_the_users(bench, seed):
+    parts = [
+        stock("s", 9, outs="f", more=NON_NEGATIVE),
+        flow("f", "SMTH1(s, 2) / 4 + DELAY(s, 1) / 9 + STEP(1, 2) + INIT(s) / 20 + PULSE(1, 1, 0)"),
+    ]
+    path = bench.write("plain.xmile", document(*parts))
+    made_up = sorted(set(re.findall(r"[a-z]\w+", translate(path).text)) - set(FUNCTIONS) - {"time"})
+    taken = np.random.default_rng(seed).choice(made_up, 10, replace=False).tolist()
+    crowded = run(bench, *parts, *(aux(name, index + 100) for index, name in enumerate(taken)))
+    assert crowded["s"] == approx(load(path).run()["s"].values.ravel())
+    assert [np.ravel(crowded[name])[0] for name in taken] == list(range(100, 110))
+
+
+def test_every_command_takes_and_shows_the_files_own_names(bench):
+    parts = [stock("Young Fish", 10, "births/yr"), flow("births/yr", 'Young_Fish * "% born" / 100')]
+    path, other = (
+        bench.write(f"{born}.xmile", document(*parts, aux("% born", born))) for born in (30, 40)
+    )
+    model = flowgraph.load(path)
+    assert "births/yr adds" in model.explain("Births/yr")
+    ranked = flowgraph.sensitivity(model, ["% born", "young fish"], outputs="Young Fish")
+    assert "% born" in str(ranked) and "Young Fish (start)" in str(ranked)
+    assert "% born" in [label.get_text() for label in ranked.plot().axes[0].get_yticklabels()]
+    assert "births/yr" in str(flowgraph.compare(path, other, outputs="births/yr"))
+    assert "`% born`" in str(flowgraph.diff(path, other))
+    assert "births/yr" in model._repr_svg_()
+    report = bench.folder / "report.html"
+    app(["report", str(path), "--out", str(report)], standalone_mode=False)
+    assert "Young Fish (start)" in report.read_text(encoding="utf-8")
+
+
+def test_a_two_way_flow_that_gives_back_all_it_brought_closes_its_ledger(bench):
+    text = """
+        time 0 to 4 step 1
+        dimension slot = 1 to 3
+        stock belt by slot  may be negative
+        stock pool starts 5
+        flow swing: -> belt  amount by slot {1: 0.1, 2: 0.7, 3: 0.2} * (if time < 2 then 1 else -1)
+        flow drain: pool ->  share 0.5
+    """
+    assert bench.run(text)["belt"].isel(time=-1).values.ravel() == approx([0, 0, 0])

@@ -105,6 +105,7 @@ class Plan:
 
     def _output(self, text: str) -> str:
         """The full name of an output that the user named. Fails if it cannot be compared."""
+        text = self.models[0].parsed.originals.translated(text, self._all_outputs)
         if text not in self._all_outputs and text in self.models[0].variables:
             fail("bad-option", f"`{text}` is not an output.", None, f"Add --save {quote(text)}.")
         name = full_name(text, self._all_outputs, "output")

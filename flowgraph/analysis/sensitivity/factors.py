@@ -119,6 +119,7 @@ class FactorReader:
         self, runner: Runner, structures: Mapping[Any, tuple[RunOptions, Structure]], spread: float
     ) -> None:
         self.runner, self.spread = runner, spread
+        self.parsed = next(iter(structures.values()))[1].model.parsed
         # For each name, the first structure that uses it, or else the last that defines it
         self.structure_of: dict[str, tuple[RunOptions, Structure]] = {}
         for options, structure in structures.values():
@@ -156,7 +157,7 @@ class FactorReader:
         known = {
             st.own_name(name): name for name in sorted(self.structure_of, key=len, reverse=True)
         }
-        name = known[full_name(short, known, "param, input, noise or choice")]
+        name = known[self.parsed.named(short, known, "param, input, noise or choice")]
         if why := self._obstacle(name, labels, span):
             hint = f'Give it a span, as in "{text}=0.1 to 0.5".' if "span" in why else ""
             fail("bad-option", f"`{text}` cannot be varied: {why}.", None, hint)

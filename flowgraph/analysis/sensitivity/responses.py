@@ -16,7 +16,6 @@ from flowgraph.analysis.sensitivity.factors import Factor, Structure
 from flowgraph.analysis.settling import settled_part
 from flowgraph.diagnostics import Diagnostic, FlowgraphError, fail
 from flowgraph.language import statements as st
-from flowgraph.language.parsed_model import full_name
 from flowgraph.model.checked_model import Parameter, PerReplicateInputs
 from flowgraph.model.terms import RandomDraw
 from flowgraph.runtime.common.interrupts import Progress
@@ -79,7 +78,10 @@ class Responses:
             self._strict(self.baseline).run(design)
         arrays = trial.arrays
         self.arrays = {
-            name: arrays[name] for name in (full_name(text, arrays, "output") for text in outputs)
+            name: arrays[name]
+            for name in (
+                self.experiment.model.parsed.named(text, arrays, "output") for text in outputs
+            )
         }
         self.targets = [
             Target(name, label, array.unit, array.times is not None)

@@ -177,7 +177,11 @@ def formula(
     if value.term.attributes:
         dims_of(value, scope)
         return simplified(value)  # It is worked out for each batch, wherever a flow uses it.
-    if every and isinstance(scope.model.timing.tick(every), Constant):
+    if every and every.period == "step" and isinstance(definition, st.Equation):
+        if not scope.model.timing.is_smooth:
+            message = "An equation is computed at each step without saying so."
+            fail("bad-clause", message, every.place, "Leave it out.")
+    elif every and isinstance(scope.model.timing.tick(every), Constant):
         every = None
     variable = Formula(
         name=definition.name,

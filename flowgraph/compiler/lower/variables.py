@@ -66,7 +66,8 @@ def compute_in_step(variable: Variable, here: EvalSite, context: Context) -> Non
     assert here.step is not None
     is_due = p.TRUE
     if isinstance(variable, Formula) and variable.clock:
-        is_due = context.ticks(here.step, variable.clock.period, variable.clock.on)
+        if variable.clock.period != "step":
+            is_due = context.ticks(here.step, variable.clock.period, variable.clock.on)
     elif context.model.stages[variable.name].level == YEARLY:
         is_due = context.ticks(here.step, "year", None)
     with context.code.when(is_due):

@@ -124,6 +124,7 @@ class _Assembler:
             files=tuple(self.paths),
             digest=self.files.digest(self.paths),
             unreadable=damage.names,
+            originals=self.files.original_names(),
         )
 
     def _refuse_ports(self, part: _Part) -> None:

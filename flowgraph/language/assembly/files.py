@@ -16,6 +16,7 @@ from flowgraph.data.text_files import read_text
 from flowgraph.diagnostics import Diagnostic, Place, Problems, fail, suggest
 from flowgraph.language import statements as st
 from flowgraph.language.expressions import Word
+from flowgraph.language.original_names import OriginalNames
 from flowgraph.language.parsing.parser import parse
 from flowgraph.language.statements import DataSource, Statement
 from flowgraph.resources import MODELS, bundled_models
@@ -104,6 +105,9 @@ class ModelFiles:
         statements, found = self._parsed[path, used_at]
         problems.found += found
         return statements
+
+    def original_names(self) -> OriginalNames:
+        return OriginalNames()
 
     def named(self) -> Iterator[tuple[Word, bool]]:
         """Yields what `files_named` finds in all the model files that have been read."""

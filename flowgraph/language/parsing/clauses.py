@@ -139,9 +139,9 @@ def fields_from(kind: str, clauses: Sequence[Clause], rows: tuple[Place, ...]) -
 
 def _refuse_misplaced_form(kind: str, clause: Clause) -> None:
     keyword = clause.keyword.text
-    if keyword == "each" and clause.parts[0].text == "step" and kind != "noise":
+    if keyword == "each" and clause.parts[0].text == "step" and kind not in ("noise", "equation"):
         hint = "Write `per step` after its size." if kind == "flow" else "Leave it out."
-        fail("bad-clause", "Only `noise` says `each step`.", clause.place, hint)
+        fail("bad-clause", "Only `noise` or an equation says `each step`.", clause.place, hint)
     if keyword == "amount" and clause.parts[-1] and clause.parts[-1].text != "step":
         period = clause.parts[-1].text
         hint = f"Write `rate ... per {period}` to spread it over the time, or `each {period}` to move it at once."

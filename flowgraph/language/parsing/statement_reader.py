@@ -204,7 +204,10 @@ class StatementReader(ExpressionReader):
         return st.Params(place=self.block.place, name="", by=by, **self._fields("params", clauses))
 
     def equation(self, place: Place, head: Head, value: Expression, clauses: Clauses) -> Any:
-        return st.Equation(**head, expression=value, **self._fields("equation", clauses))
+        fields = self._fields("equation", clauses)
+        if fields.pop("is_each_step", False):
+            fields["clock"] = st.Clock("step", None, place)
+        return st.Equation(**head, expression=value, **fields)
 
     def param(self, place: Place, head: Head, value: Expression, clauses: Clauses) -> st.Param:
         return st.Param(**head, expression=value, **self._fields("param", clauses))

@@ -23,7 +23,7 @@ from flowgraph.language.assembly.picked_labels import (
     readings,
     spelt,
 )
-from flowgraph.language.parsed_model import ParsedModel, full_name
+from flowgraph.language.parsed_model import ParsedModel
 from flowgraph.language.statements import own_name
 from flowgraph.model.checked_model import CheckedModel, Parameter, Series
 from flowgraph.model.units import BARE, parse_unit
@@ -124,7 +124,7 @@ def full_target(text: str, parsed: ParsedModel, kinds: tuple[type, ...], wanted:
                 other.place,
                 hint,
             )
-    name = known[full_name(text, known, wanted)]
+    name = known[parsed.named(text, known, wanted)]
     is_namesake = isinstance(other, st.Equation | st.Holder) and own_name(name) != text
     if other and is_namesake and name not in _used_by(text, parsed):
         message = f"`{text}` is no {wanted}: it is this {other.keyword}."

@@ -73,7 +73,8 @@ def loop_views(model: CheckedModel, through: str | None = None) -> tuple[str, li
 
     graph = views.causal_graph(model)
     loops = views.loops_of(model, graph, through and views.node_named(through, model, graph))
-    return views.loops_text(model, graph, loops), views.loop_figures(model, graph, loops)
+    text = model.parsed.originals.reworded(views.loops_text(model, graph, loops))
+    return text, views.loop_figures(model, graph, loops)
 
 
 def default_layout(model: CheckedModel, inside: str | None = None) -> Layout:

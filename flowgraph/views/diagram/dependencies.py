@@ -10,12 +10,20 @@ from dataclasses import replace
 import networkx as nx
 
 from flowgraph.diagnostics import counted, fail
-from flowgraph.language.parsed_model import full_name
 from flowgraph.model.checked_model import CheckedModel
 from flowgraph.views.diagram.causes.graph import causal_graph as causal_graph
 from flowgraph.views.diagram.causes.loops import KINDS, MOST_SEARCHED, Loop, Loops, feedback_loops
 from flowgraph.views.diagram.equation_chain import value_node
-from flowgraph.views.diagram.figure import FOCUS, Caption, Figure, Link, Node, module_of, spoken
+from flowgraph.views.diagram.figure import (
+    FOCUS,
+    Caption,
+    Figure,
+    Link,
+    Node,
+    module_of,
+    spoken,
+    with_original_names,
+)
 from flowgraph.views.diagram.wording import module_titles
 
 MOST_LISTED = 12
@@ -35,7 +43,7 @@ def node_named(name: str, model: CheckedModel, graph: nx.DiGraph) -> str:
     attributes = [key for key, holder in graph.nodes.data("holder") if holder]
     if name in attributes:
         return name
-    found = full_name(name, {*model.parsed.definitions, *graph} - {*attributes}, "value")
+    found = model.parsed.named(name, {*model.parsed.definitions, *graph} - {*attributes}, "value")
     if found not in graph:
         message = f"`{found}` has no value of its own: it is worked out wherever it is used."
         fail("bad-option", message, None, "Name a flow or an equation that uses it.")
@@ -156,13 +164,14 @@ def _figure(
         sign = _sign(graph, source, target)
         return Link(source, target, _LINKS[sign], (Caption(_SIGNS[sign]),) if sign else ())
 
-    return Figure(
+    figure = Figure(
         model.parsed.title,
         tuple(_node(name, model, graph) for name in graph if name in names),
         tuple(link(a, b) for a, b in links if a in names and b in names),
         module_titles(model),
         subtitle,
     )
+    return with_original_names(figure, model.parsed.originals)
 
 
 def _node(name: str, model: CheckedModel, graph: nx.DiGraph) -> Node:

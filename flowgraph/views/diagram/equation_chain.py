@@ -10,7 +10,15 @@ import networkx as nx
 from flowgraph.language import expressions as ex
 from flowgraph.language import statements as st
 from flowgraph.model.checked_model import CheckedModel
-from flowgraph.views.diagram.figure import UNCHANGED, Figure, Link, Node, module_of, spoken
+from flowgraph.views.diagram.figure import (
+    UNCHANGED,
+    Figure,
+    Link,
+    Node,
+    module_of,
+    spoken,
+    with_original_names,
+)
 from flowgraph.views.diagram.wording import badge, meaning, module_titles
 
 _KINDS = {
@@ -41,12 +49,13 @@ def equation_chain(model: CheckedModel, is_whole: bool = False) -> Figure:
             graph.remove_node(name)
     order = {name: position for position, name in enumerate(shown)}
     edges = sorted(graph.edges, key=lambda edge: (order[edge[1]], order[edge[0]]))
-    return Figure(
+    figure = Figure(
         model.parsed.title,
         tuple(value_node(definitions[name], model) for name in shown if name in graph),
         tuple(Link(source, target, "use") for source, target in edges),
         module_titles(model),
     )
+    return with_original_names(figure, model.parsed.originals)
 
 
 def without_parameters(figure: Figure) -> Figure:

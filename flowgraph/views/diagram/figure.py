@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from flowgraph.language.original_names import OriginalNames
 from flowgraph.language.statements import own_name
 
 HOLDERS = ("stock", "cohorts", "delay", "junction")
@@ -97,6 +98,21 @@ def spoken(name: str) -> str:
     """A name as a reader would say it: without its module, and with spaces."""
     words = own_name(name).rpartition(".")[2].replace("_", " ").strip() or name
     return f"base {words}" if name.startswith("base(") else words
+
+
+def with_original_names(figure: Figure, originals: OriginalNames) -> Figure:
+    """The figure with its shapes and arrows named as in the file that the model came from."""
+    if not (shown := {spoken(name): text for name, text in originals.shown.items()}):
+        return figure
+    nodes = (replace(n, names=tuple(shown.get(x, x) for x in n.names)) for n in figure.nodes)
+    links = (
+        replace(
+            link, captions=tuple(replace(c, name=shown.get(c.name, c.name)) for c in link.captions)
+        )
+        for link in figure.links
+    )
+    subtitle = originals.reworded(figure.subtitle)
+    return replace(figure, nodes=tuple(nodes), links=tuple(links), subtitle=subtitle)
 
 
 def merged(links: list[Link]) -> tuple[Link, ...]:

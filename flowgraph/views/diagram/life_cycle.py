@@ -17,6 +17,7 @@ from flowgraph.views.diagram.figure import (
     merged,
     module_of,
     spoken,
+    with_original_names,
 )
 from flowgraph.views.diagram.wording import (
     badge,
@@ -76,7 +77,8 @@ def life_cycle(
         quiet = "" if marks is None else UNCHANGED
         links += [replace(link, mark=quiet) for link in _influences(name, owners, model)]
     subtitle = amounts.subtitle if amounts else ""
-    return Figure(model.parsed.title, tuple(nodes), merged(links), module_titles(model), subtitle)
+    figure = Figure(model.parsed.title, tuple(nodes), merged(links), module_titles(model), subtitle)
+    return with_original_names(figure, model.parsed.originals)
 
 
 def _anchor_holder(flow: Flow) -> str:

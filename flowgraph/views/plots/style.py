@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib
 from cycler import cycler
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from flowgraph.data.atomic_write import check_writable, replacing
 
@@ -38,6 +39,18 @@ def new_figure(height_inches: float) -> Iterator[Figure]:
     """Yields a figure in the shared style, without touching pyplot or the user's settings."""
     with matplotlib.rc_context(_STYLE):
         yield Figure(figsize=(PAGE_WIDTH_INCHES, height_inches), layout="constrained")
+
+
+def reworded(figure: Figure, reword: Callable[[str], str]) -> Figure:
+    """Passes each text of the figure through `reword`, in place."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        labels = [label.get_text() for label in axis.get_ticklabels()]
+        if labels != list(map(reword, labels)):
+            axis.set_ticks(axis.get_majorticklocs(), list(map(reword, labels)))
+    ticks = {t for a in figure.axes for t in (*a.get_xticklabels(), *a.get_yticklabels())}
+    for text in set(figure.findobj(Text)) - ticks:
+        text.set_text(reword(text.get_text()))
+    return figure
 
 
 def figure_svg(figure: Figure) -> str:

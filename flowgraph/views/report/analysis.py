@@ -27,7 +27,12 @@ def analysis_report(
     """A report of the findings, followed by the model as written (a comparison's baseline)."""
     runs = list(record.get("alternatives", {}).values())
     settings = (runs[0] if runs else record)["set"]
-    document = Document(findings.title, [findings.subtitle], _caution(findings.notes))
+    document = Document(
+        findings.title,
+        [findings.subtitle],
+        _caution(findings.notes),
+        model.parsed.originals.reworded,
+    )
     document.add("Warnings", bullets(findings.warnings))
     sections = (
         join(tag("p", prose(heading), class_="lead"), text_table(table))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from flowgraph.data.atomic_write import check_spares, check_writable, replacing
 from flowgraph.version import __version__
 from flowgraph.views.plots.panels import Panel, figure_of, rows_of
 from flowgraph.views.plots.style import figure_svg
-from flowgraph.views.report.markup import Content, inline_svg, join, prose, tag
+from flowgraph.views.report.markup import Content, inline_svg, join, prose, reworded, tag
 
 # The Content Security Policy makes the browser refuse all scripts and network requests.
 _HEAD = Markup(
@@ -36,13 +36,14 @@ class Document:
     title: str
     subtitle: Sequence[str]
     caution: Content = None
+    reword: Callable[[str], str] = str  # Gives the names as the model's author knows them
     _parts: list[tuple[str, Markup]] = field(default_factory=list)
     _pictures: int = 0
 
     def add(self, heading: str, *content: Content) -> None:
         """Adds a numbered part, unless its content is empty."""
         if body := join(*content):
-            self._parts.append((heading, body))
+            self._parts.append((heading, reworded(body, self.reword)))
 
     def picture(self, svg: str, label: str, caption: Content = None, kind: str = "plot") -> Markup:
         """An SVG as a `<figure>` element, with ids that are unique within this document."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
 from markupsafe import Markup, escape
@@ -77,3 +77,15 @@ def text_table(source: TextTable) -> Markup:
 def inline_svg(svg: str, prefix: str) -> Markup:
     """An SVG that flowgraph drew, its ids prefixed so that several can share a page."""
     return Markup(_TAG.sub(lambda found: _ID_OR_REFERENCE.sub(rf"\g<1>{prefix}-", found[0]), svg))
+
+
+def reworded(page: Markup, reword: Callable[[str], str]) -> Markup:
+    """The markup with its text passed through `reword`, but for pictures and commands to type."""
+
+    def piece(found: re.Match[str]) -> str:
+        if found[0].startswith("<"):
+            return found[0]
+        text = Markup(found[0]).unescape()
+        return found[0] if reword(text) == text else str(Markup.escape(reword(text)))
+
+    return Markup(re.sub(r"(?s)<(svg|pre)\b.*?</\1>|<[^>]*>|[^<]+", piece, str(page)))

@@ -47,7 +47,12 @@ def run_report(
     lanes = runner.lanes(options, len(outcome.replicates))
     binding = runner.experiment(options, lanes=lanes).binding
     model, record = binding.model, outcome.record
-    document = Document(outcome.title, subtitle_lines(outcome)[:1], _caution(outcome))
+    document = Document(
+        outcome.title,
+        subtitle_lines(outcome)[:1],
+        _caution(outcome),
+        model.parsed.originals.reworded,
+    )
     document.add("Warnings", (warning_html(warning, model) for warning in reading.warnings))
     document.add("The model", overview_html(document, model))
     document.add("Results", _results(document, outcome))
@@ -72,7 +77,9 @@ def _run(
     if not model.flows:
         return runner.run(options, progress), None
     amounts = flow_amounts(runner, options, progress)
-    arrays = {name: amounts.outcome.arrays[name] for name in model.outputs}
+    arrays = dict(
+        list(amounts.outcome.arrays.items())[: len(model.outputs)]
+    )  # The totals come last.
     return replace(amounts.outcome, arrays=arrays), amounts
 
 

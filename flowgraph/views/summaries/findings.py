@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from flowgraph.diagnostics import listing
@@ -23,6 +23,16 @@ class Findings:
 
     def _lists(self) -> list[tuple[str, Sequence[str]]]:
         return [item for item in (("Warnings", self.warnings), ("Notes", self.notes)) if item[1]]
+
+    def reworded(self, reword: Callable[[str], str]) -> Findings:
+        """The same findings, with each piece of their text passed through `reword`."""
+        return Findings(
+            self.title,
+            reword(self.subtitle),
+            [(reword(heading), table.reworded(reword)) for heading, table in self.sections],
+            list(map(reword, self.warnings)),
+            list(map(reword, self.notes)),
+        )
 
     def text(self) -> str:
         parts = [f"{self.title}\n{filled(self.subtitle)}"]

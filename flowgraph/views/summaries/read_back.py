@@ -48,7 +48,8 @@ def explanation_text(explanation: Explanation, name: str | None = None) -> str:
     """The sentences on the whole model, wrapped, or those on `name`, each on one line."""
 
     def bullet(sentence: Sentence) -> str:
-        return filled(sentence.plain, "  - ") if name is None else f"  - {sentence.plain}"
+        text = explanation.originals.reworded(sentence.plain)
+        return filled(text, "  - ") if name is None else f"  - {text}"
 
     parts = [
         "\n".join([heading, *map(bullet, own)])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 
@@ -51,6 +51,12 @@ class TextTable:
 
     def _columns(self) -> list[int]:
         return [index for index in range(len(self.header)) if any(row[index] for row in self.rows)]
+
+    def reworded(self, reword: Callable[[str], str]) -> TextTable:
+        header, footnotes, *rows = (
+            list(map(reword, texts)) for texts in (self.header, self.footnotes, *self.rows)
+        )
+        return TextTable(header, rows, self.alignment, footnotes)
 
     def text(self) -> str:
         lines = [self.header, *self.rows] if any(self.header) else self.rows

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from flowgraph.language.original_names import key
 from flowgraph.xmile.code import STEP, TIME, Code, call, code, digits, either, joined
 from flowgraph.xmile.equations.arrays import REDUCERS, Arrays
 from flowgraph.xmile.equations.constants import literal
 from flowgraph.xmile.equations.site import ByElement, Site
 from flowgraph.xmile.equations.translator import Translator
-from flowgraph.xmile.names import key
 from flowgraph.xmile.reading.syntax import Node
 from flowgraph.xmile.writing.script import by, names_in
 
@@ -344,11 +344,21 @@ def _derivative(use: _Call) -> Code:
 
 
 def _history(use: _Call) -> Code:
-    """`HISTORY(x, TIME - lag)` is `DELAY(x, lag)`."""
+    """`HISTORY(x, TIME - lag)` is `DELAY(x, lag)`. At a fixed time it is 0 until then."""
     when = use.nodes[1]
-    if when.signs != ("-",) or key(when.parts[0].text) != "time" or when.parts[0].kind != "name":
-        use.site.refuse("HISTORY at a time other than `TIME - lag`", "Write it with DELAY or INIT.")
-    return translate("delay", [use.nodes[0], when.parts[1]], use.site, use.translator)
+    if when.signs == ("-",) and key(when.parts[0].text) == "time" and when.parts[0].kind == "name":
+        return translate("delay", [use.nodes[0], when.parts[1]], use.site, use.translator)
+    if not use.is_steady(1):
+        hint = "Write it with DELAY or INIT."
+        use.site.refuse("HISTORY at a time that is neither fixed nor `TIME - lag`", hint)
+    use.needs_whole_steps()
+    ahead = call("max", use.values[1], use.translator.model.specs.start) - _step_start(use)
+    now = use.translator.named(
+        "then", either(joined(call("round", ahead / STEP), "==", 0), use.values[0], 0), use.site
+    )
+    kept = use.stock("kept", code(0))
+    use.script.change(kept, "rate", now / STEP, use.element)
+    return kept + now
 
 
 def _end_value(use: _Call) -> Code:
@@ -375,6 +385,9 @@ STELLA_FUNCTIONS: dict[str, tuple[int, float, Callable[[_Call], Code]]] = {
     "history": (2, 2, _history),
     "endval": (1, 2, _end_value),
     "montecarlo": (1, 2, _monte_carlo),
+    "cgrowth": (1, 1, lambda use: (joined(use.values[0] / 100 + 1, "^", STEP) - 1) / STEP),
+    "rootn": (2, 2, lambda use: joined(use.values[0], "^", code(1) / use.values[1])),
+    "triangular": (3, 4, lambda use: _noise(use, call("triangular", *use.values[:3]))),
     "logn": (1, 1, _call_of("ln")),
     **dict.fromkeys(("percent", "pct"), (1, 1, lambda use: use.values[0] * 100)),
     **dict.fromkeys(("arraysum", "arraymean", "arraymin", "arraymax"), (1, 1, _of_array)),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import product
 
 from flowgraph.diagnostics import fail, suggest
+from flowgraph.language.original_names import key
 from flowgraph.xmile.code import (
     ATOM,
     STEP,
@@ -22,7 +23,7 @@ from flowgraph.xmile.equations import built_ins
 from flowgraph.xmile.equations.arrays import Arrays
 from flowgraph.xmile.equations.constants import Constants, literal
 from flowgraph.xmile.equations.site import Site
-from flowgraph.xmile.names import key, shown
+from flowgraph.xmile.names import shown
 from flowgraph.xmile.reading.document import Element
 from flowgraph.xmile.reading.model import Argument, Model, Scope, Variable
 from flowgraph.xmile.reading.specs import name_of, read_curve

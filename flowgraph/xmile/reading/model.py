@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from flowgraph.diagnostics import Problems, fail, suggest
 from flowgraph.language.assembly.dimensions import MOST_CELLS
+from flowgraph.language.original_names import key
 from flowgraph.xmile.code import Code
-from flowgraph.xmile.names import key, one_line, shown
+from flowgraph.xmile.names import one_line, shown
 from flowgraph.xmile.reading.document import Document, Element, unsupported
 from flowgraph.xmile.reading.specs import Dimension, name_of, read_dimension, read_specs
 from flowgraph.xmile.reading.syntax import Node, path_of

@@ -9,9 +9,10 @@ from itertools import pairwise
 
 from flowgraph.data.tables.cell_values import as_number
 from flowgraph.diagnostics import fail
+from flowgraph.language.original_names import key
 from flowgraph.model.timing import MOST_STEPS
 from flowgraph.xmile.code import digits
-from flowgraph.xmile.names import key, one_line, quotable, shown
+from flowgraph.xmile.names import one_line, quotable, shown
 from flowgraph.xmile.reading.document import Element, unsupported
 
 MOST_LABELS = 100_000

@@ -13,7 +13,8 @@ from typing import Any
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken, v_args
 
 from flowgraph.diagnostics import fail
-from flowgraph.xmile.names import key, one_line, shown
+from flowgraph.language.original_names import key
+from flowgraph.xmile.names import one_line, shown
 from flowgraph.xmile.reading.document import Element
 
 DEEPEST_EQUATION = 100

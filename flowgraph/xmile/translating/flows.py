@@ -57,6 +57,12 @@ class FlowWriter:
         content, method = Code(stock.ident), self.translator.model.specs.method
         if method == "adaptive":  # The solver finds the moment at which it empties.
             return either(joined(content, ">", 0), _UNLIMITED, 0)
+        if method == "rk4" and stock.is_non_negative and stock.outflows:
+            # A limit that fell with each stage would slow the flow before the stock ran out.
+            held = Code(f"{stock.ident}  each step")
+            content = self.translator.named(
+                "as the step began", held, Site.of(stock, stock.element)
+            )
         return content / STEP
 
     def write(self, remarks: Mapping[Variable, str]) -> None:
@@ -127,10 +133,8 @@ class FlowWriter:
             message = f"The equations go in a circle: {circle([item.name for item in loop])}."
             fail("cycle", message, loop[0].element.place, "A loop needs a stock or a delay in it.")
         at_start = graph.copy()  # An order must make no circle of the initial values either.
-        at_start.add_edges_from(
-            (first, name) for name, names in self.script.starts.items() for first in names
-        )
         starts = self.script.starts
+        at_start.add_edges_from((first, name) for name in starts for first in starts[name])
         at_start.add_edges_from(
             (first, name) for name in reads for first in reads[name] if first in starts
         )

@@ -11,11 +11,12 @@ from itertools import product
 from pathlib import Path
 
 from flowgraph.diagnostics import Place, Problems, fail
+from flowgraph.language.original_names import OriginalNames, key
 from flowgraph.xmile.code import Code, call, code, digits, either
 from flowgraph.xmile.equations.constants import literal
 from flowgraph.xmile.equations.expressions import ExpressionTranslator
 from flowgraph.xmile.equations.site import ByElement, Site
-from flowgraph.xmile.names import key, quotable, shown
+from flowgraph.xmile.names import quotable, shown
 from flowgraph.xmile.reading.document import Document, Element, read_document, unsupported
 from flowgraph.xmile.reading.model import Model, Variable
 from flowgraph.xmile.reading.specs import name_of
@@ -44,8 +45,15 @@ class Translation:
     dimensions: dict[str, str]  # The XMILE name of each axis
     labels: dict[str, str]  # Each label, by its `key`
     stocks: frozenset[str]
-    step: float
-    drains: list[tuple[str, str]]  # Each non-negative stock with each outflow, if the method is RK4
+
+    @property
+    def originals(self) -> OriginalNames:
+        stems = {name: ident[:60] for ident, name in self.variables.items()}
+        shown = {}
+        for ident, owner in self.owners.items():
+            role = ident.removeprefix(stems.get(owner, "")).replace("_", " ").strip()
+            shown[ident] = self.variables.get(ident) or f"{owner} ({role})"
+        return OriginalNames(shown | self.dimensions, self.owners)
 
 
 def translate(path: Path, series: Collection[str] = ()) -> Translation:
@@ -71,13 +79,6 @@ def translate(path: Path, series: Collection[str] = ()) -> Translation:
         dimensions={axis: dimension.name for axis, dimension in axes.items()},
         labels={key(label): label for dimension in axes.values() for label in dimension.labels},
         stocks=frozenset(item.ident for item in model.variables if item.kind == "stock"),
-        step=model.specs.step,
-        drains=[
-            (stock.ident, flow.ident)
-            for stock in model.variables
-            if stock.is_non_negative and model.specs.method == "rk4"
-            for flow in stock.outflows
-        ],
     )
 
 
