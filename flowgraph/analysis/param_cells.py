@@ -7,8 +7,10 @@ from itertools import product
 
 import numpy as np
 
+from flowgraph.language import statements as st
 from flowgraph.language.assembly.picked_labels import index_of_labels, quoted_if_needed
 from flowgraph.language.statements import own_name
+from flowgraph.maths.distributions import CATEGORICAL, DISTRIBUTIONS
 from flowgraph.model.checked_model import CheckedModel, Quantity
 
 
@@ -38,3 +40,11 @@ def cell_labels(dimensions: Mapping[str, Sequence[str]]) -> list[str]:
         for name, labels in dimensions.items()
     ]
     return [", ".join(labels) for labels in product(*axes)]
+
+
+def is_discrete(statement: st.Definition | None) -> bool:
+    """Whether a statement draws whole numbers or labels."""
+    if not isinstance(statement, st.Draw):
+        return False
+    name = statement.distribution.function.text
+    return name == CATEGORICAL or DISTRIBUTIONS[name].is_discrete

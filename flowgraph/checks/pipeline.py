@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 
 from flowgraph.checks.statements.outputs import variable_output
 from flowgraph.checks.statements.resolver import StatementResolver
 from flowgraph.checks.whole_model import schedule, soundness, stages
 from flowgraph.checks.whole_model.final_values import read_finals_after_the_step
+from flowgraph.checks.whole_model.whole_animals import mark_whole_holders
 from flowgraph.diagnostics import Problems, fail
 from flowgraph.language.assembly.assemble import assemble
 from flowgraph.language.assembly.files import ModelFiles
 from flowgraph.language.parsed_model import full_name
 from flowgraph.language.parsing.recovery import without_echoes
-from flowgraph.model.checked_model import CheckedModel, Formula, PerReplicateInputs, Reading, Window
+from flowgraph.model.checked_model import (
+    CheckedModel,
+    Formula,
+    PerReplicateInputs,
+    Reading,
+    Window,
+    changed_input,
+)
 from flowgraph.model.terms import AggregateRead, Lookup, Reference, Term, VariableRead
 from flowgraph.model.timing import Timing
 
@@ -43,6 +52,7 @@ def check_model(
     problems.found += without_echoes(faults.found, parsed.unreadable)
     problems.raise_any()
     read_finals_after_the_step(model)
+    mark_whole_holders(model)
     soundness.check_holders(model, problems)
     problems.raise_any()
     schedule.read_wanted_rates(model)
@@ -78,7 +88,8 @@ def _add_saved(model: CheckedModel, save: Collection[str]) -> None:
         wanted.append(found)
     for name in wanted:
         if name not in model.outputs:
-            model.outputs[name] = variable_output(model.variables[name])
+            variable = model.variables.get(changed_input(name), model.variables[name])
+            model.outputs[name] = replace(variable_output(variable), name=name)
 
 
 def all_terms(model: CheckedModel) -> Iterator[Term]:

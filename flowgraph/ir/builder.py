@@ -100,6 +100,13 @@ class Code:
             yield
 
     @contextmanager
+    def discarded(self) -> Iterator[None]:
+        """Drops the statements that are emitted inside it."""
+        outer, self._body = self._body, []
+        yield
+        self._body = outer
+
+    @contextmanager
     def _inside(self, statement: p.Loop | p.If | p.While) -> Iterator[None]:
         outer, self._body = self._body, statement.body
         yield

@@ -13,6 +13,10 @@ MONTHS = (
 )
 
 
+CALENDAR_NAMES = ("year", "first_year", "month", "day_of_year", "days_into_year")
+BUILT_IN_NAMES = ("time", "step_length", "pi", "infinity", *CALENDAR_NAMES)
+
+
 @dataclass(frozen=True)
 class Word:
     """A name, label, unit or piece of quoted text."""

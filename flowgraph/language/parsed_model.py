@@ -8,6 +8,7 @@ from pathlib import Path
 
 from flowgraph.data.timeline import YearStart
 from flowgraph.diagnostics import Place, fail, listing, suggest
+from flowgraph.language.expressions import Word
 from flowgraph.language.original_names import OriginalNames
 from flowgraph.language.statements import Definition, Restart, Time
 
@@ -31,6 +32,7 @@ class ParsedModel:
     time: Time
     year_start: YearStart
     restart: Restart | None
+    whole: tuple[Word, ...]  # The holders or units whose animals are whole
     dimensions: Mapping[str, tuple[str, ...]]
     copies: Mapping[str, str]  # Maps a dimension declared `like` another to that other.
     definitions: Mapping[str, Definition]  # In the order written, which is the order of flows.

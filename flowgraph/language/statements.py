@@ -103,6 +103,13 @@ class Restart(Statement):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Whole(Statement):
+    """`whole animals`: the holders, or their units, in which each animal's fate is left to chance."""
+
+    names: tuple[Word, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Order(Statement):
     processes: tuple[tuple[Word, Word | None], ...]  # A flow, or an attribute and its holder
 
@@ -182,7 +189,7 @@ def _expressions_in(value: object) -> Iterator[Expression]:
     elif isinstance(value, tuple):
         for item in value:
             yield from _expressions_in(item)
-    elif isinstance(value, Track | End | Setting):
+    elif isinstance(value, Track | End | Setting | Correlation):
         yield from _expressions_in(tuple(vars(value).values()))
 
 
@@ -255,6 +262,15 @@ class WideParam(Definition):
     range: Range | None = None
 
 
+@dataclass(frozen=True)
+class Correlation:
+    """A clause such as `correlated 0.5 with rain`, `... across site` or `... over time`."""
+
+    value: Expression
+    how: str
+    subject: Word
+
+
 @dataclass(frozen=True, kw_only=True)
 class Draw(Definition):
     """`noise`, or a `param` that is drawn once in each replicate."""
@@ -263,6 +279,7 @@ class Draw(Definition):
     key: str = ""
     is_noise: bool
     is_each_step: bool = False  # It says outright what noise without a clock does anyway.
+    correlations: tuple[Correlation, ...] = ()
     clock: Clock | None = None
     range: Range | None = None
 
@@ -317,6 +334,7 @@ class Track:
     starts: Expression | None = None
     gains: Expression | None = None
     per: Word | None = None
+    is_each_step: bool = False  # It goes back to `starts` after every step.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -359,6 +377,9 @@ class Flow(Definition):
     beyond: End | None = None
     weighing: Expression | None = None
     evicting: Word | None = None
+    grouped_by: Name | None = (
+        None  # Gives each label of `evicting` the class whose capacity it shares
+    )
     cascading: bool = False
     along: Name | None = None
     is_ordered: bool = False  # An `order` statement lists it.

@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from flowgraph.ir.program import Value, clamp, operation
+from flowgraph.ir.program import Value, as_value, clamp, operation, to_float
 from flowgraph.maths import quantiles, stop_loss
 from flowgraph.maths.intervals import ANY, DOWN, EITHER, UP, ZERO_TO_ONE, Interval, Signs
 
@@ -179,11 +179,50 @@ _RECORDS = (
         scipy=lambda stats, trials, success: stats.binom(math.floor(trials), success),
         is_discrete=True,
     ),
+    Distribution(
+        name="bernoulli",
+        arguments=(Argument("chance", "bare", UP, 0, 1),),
+        quantile=lambda code, chance, success: to_float(1 - chance < success),
+        central=lambda success: success,
+        support=lambda success: (0, 1),
+        scipy=lambda stats, success: stats.bernoulli(success),
+        is_discrete=True,
+    ),
+    Distribution(
+        name="exponential",
+        arguments=(Argument("mean", "same", UP, 0),),
+        quantile=lambda code, chance, mean: -mean * operation("ln", 1 - chance),
+        central=lambda mean: mean,
+        stop_loss=lambda code, x, mean: stop_loss.gamma(code, x, as_value(1), mean),
+        support=lambda mean: (0, math.inf),
+        scipy=lambda stats, mean: stats.expon(scale=mean),
+    ),
+    Distribution(
+        name="negative_binomial",
+        arguments=(
+            Argument("mean", "same", UP, 0, 1e12),
+            Argument("size", "bare", EITHER, 1e-6, 1e9),
+        ),
+        quantile=quantiles.negative_binomial,
+        central=lambda mean, size: mean,
+        support=lambda mean, size: (0, math.inf),
+        scipy=lambda stats, mean, size: stats.nbinom(size, size / (size + mean)),
+        is_discrete=True,
+    ),
 )
 
 DISTRIBUTIONS = {record.name: record for record in _RECORDS}
+CATEGORICAL = "categorical"  # It draws a label, so checks/statements/draws.py builds it.
 
-# The two below serve `sample` and `resample`. A model cannot name them.
+# The three below serve `correlated`, `sample` and `resample`. A model cannot name them.
+PERSISTENT_SCORE = Distribution(  # lower/draws.py combines it with the scores before it.
+    name="persistent_score",
+    arguments=(Argument("correlation", "bare", EITHER),),
+    quantile=lambda code, chance, correlation: operation("normal_quantile", chance),
+    central=lambda correlation: as_value(0),
+    support=lambda correlation: (-math.inf, math.inf),
+    scipy=lambda stats, correlation: stats.norm(),
+)
 SAMPLED_ROW = Distribution(
     name="row",
     arguments=(Argument("rows", "bare", EITHER),),
@@ -207,4 +246,8 @@ RESAMPLED_YEAR = Distribution(
 
 
 def _named(name: str) -> Distribution:
-    return next(item for item in (*_RECORDS, SAMPLED_ROW, RESAMPLED_YEAR) if item.name == name)
+    return next(
+        item
+        for item in (*_RECORDS, PERSISTENT_SCORE, SAMPLED_ROW, RESAMPLED_YEAR)
+        if item.name == name
+    )

@@ -59,6 +59,10 @@ def _floor(op: Build, x: Any) -> Any:
     return op("floor", op("+", x, op("min", op("*", op("abs", x), CLOSE), 1e-6)))
 
 
+def normal_cdf(op: Build, z: Any) -> Any:
+    return op("*", 0.5, op("erfc", op("*", z, -math.sqrt(0.5))))
+
+
 def _mod(op: Build, x: Any, divisor: Any) -> Any:
     whole = op("*", divisor, _floor(op, op("/", x, divisor)))
     return op("if", op("==", x, whole), 0, op("-", x, whole))
@@ -211,7 +215,7 @@ _RECORDS: tuple[Primitive | Composite, ...] = (
     ),
     Composite("logit", lambda op, p: op("ln", op("/", p, op("-", 1, p)))),
     Composite("inverse_logit", lambda op, x: op("/", 1, op("+", 1, op("exp", op("negate", x))))),
-    Composite("normal_cdf", lambda op, z: op("*", 0.5, op("erfc", op("*", z, -math.sqrt(0.5))))),
+    Composite("normal_cdf", normal_cdf),
     Composite("floor", _floor, Signature("same")),
     Composite(
         "ceiling", lambda op, x: op("negate", _floor(op, op("negate", x))), Signature("same")

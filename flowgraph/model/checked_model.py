@@ -129,6 +129,7 @@ class Holder(Quantity):
     duration: Term | None  # In steps
     tracks: Mapping[str, Track]
     may_be_negative: bool
+    is_whole: bool = False  # It holds whole animals, whose fates are left to chance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +175,8 @@ class Crowding:
     weight: Term  # The room that one of a batch takes
     evicting: str | None  # The dimension whose labels share the capacity, and leave in order
     cascade: Cascade | None
+    # If the labels of `evicting` share by class: the dimension of classes, and each label's class
+    classes: tuple[str, Term] | None = None
 
 
 class PerReplicateInputs(NamedTuple):
@@ -188,6 +191,24 @@ class PerReplicateInputs(NamedTuple):
 def scale_of(name: str) -> str:
     """Returns the name of the hidden param that multiplies an input in a sensitivity analysis."""
     return f"the scale of {name}"
+
+
+CHANGES = {"times": "*", "plus": "+"}  # The words that `--set` takes before a number
+
+
+def change_of(how: str, name: str) -> tuple[str, str]:
+    """The name of the hidden param by which a run changes an input, and the operator."""
+    return f"{how} for {name}", CHANGES[how]
+
+
+def changed_input(name: str) -> str:
+    """The name of the hidden formula that stands for an input once it has been changed."""
+    return f"changed({name})"
+
+
+def luck_of(name: str) -> str:
+    """The name of the hidden normal scores behind a correlated or categorical draw."""
+    return f"luck({name})"
 
 
 class Resampling(NamedTuple):
@@ -243,6 +264,7 @@ class Flow(Quantity):
         if self.crowding:
             yield self.crowding.weight
             yield from [self.crowding.cascade.lengths] if self.crowding.cascade else []
+            yield from self.crowding.classes[1:] if self.crowding.classes else ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -346,6 +368,14 @@ class CheckedModel:
     @property
     def placed_gains(self) -> dict[str, st.Gain]:
         return {name: item for name, item in self._gains.items() if item.holder in self.holders}
+
+    @property
+    def has_whole_animals(self) -> bool:
+        return any(holder.is_whole for holder in self.holders.values())
+
+    def moves_whole(self, flow: Flow) -> bool:
+        end = flow.source or flow.target
+        return end is not None and self.holders[end.holder].is_whole
 
     def is_varied(self, name: str) -> bool:
         return name in self.varied.values or name in map(scale_of, self.varied.scales)

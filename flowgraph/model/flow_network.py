@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import networkx as nx
 
-from flowgraph.model.checked_model import CheckedModel, Reading
+from flowgraph.model.checked_model import CheckedModel, Reading, Window
 from flowgraph.model.terms import AggregateRead, BroodPart, Term
 
 
@@ -65,3 +65,24 @@ def _readers_of_attributes(model: CheckedModel) -> Iterator[str]:
         terms += [term for flow in model.outflows(name) for term in flow.terms()]
         if any(term and term.attributes for term in terms):
             yield name
+
+
+def reads_material(term: Term, model: CheckedModel) -> bool:
+    """Whether a term depends on what any holder has or any flow moves, now or earlier."""
+    return bool(owners_read(term, model))
+
+
+def owners_read(term: Term, model: CheckedModel) -> set[str]:
+    """The holders and flows that a term is computed from, through any equations and windows."""
+    seen, waiting, owners = set(term.refs), list(term.refs), set()
+    while waiting:
+        if (variable := model.variables.get(waiting.pop())) is None:
+            continue  # It looks back on itself, and is still being checked.
+        if isinstance(variable, Reading):
+            owners.add(variable.owner)
+        new = (
+            variable.refs | ({variable.operand} if isinstance(variable, Window) else set())
+        ) - seen
+        seen |= new
+        waiting += new
+    return owners

@@ -12,6 +12,7 @@ from flowgraph.model.terms import (
     Guarded,
     LabelPosition,
     Operation,
+    Quantile,
     RandomDraw,
     Reduction,
     SampledValue,
@@ -31,6 +32,8 @@ def range_of(node: Term, args: Sequence[Interval]) -> Interval:
             return node.operator.range(*args)
         case RandomDraw():
             return node.distribution.range(*args)
+        case Quantile():
+            return node.distribution.range(*args[1:])
         case Guarded():  # A run stops outside these limits.
             return args[0] & Interval(node.guard.low, node.guard.high)
         case ClockRead(name="tick" | "during"):
@@ -55,6 +58,8 @@ def slopes_of(node: Term, args: Sequence[Interval]) -> Sequence[Signs]:
             return node.operator.slopes(*args)
         case RandomDraw():
             return node.distribution.slopes
+        case Quantile():
+            return UP, *node.distribution.slopes
         case Guarded() | Reduction():
             return (UP,)
         case AtLabel():

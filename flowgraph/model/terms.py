@@ -170,6 +170,19 @@ class Reduction(Term):
 
 
 @dataclass(frozen=True, eq=False)
+class Scan(Term):
+    """`args[0]` worked out label by label, where `Carried` is its value at the label before."""
+
+    dimension: str
+    is_forward: bool
+    first: float = field(compare=False)  # What is carried to the first label
+
+
+class Carried(Term):
+    """The value that the nearest `Scan` around it had at the label before."""
+
+
+@dataclass(frozen=True, eq=False)
 class Lookup(Term):
     """A table's value at `args`."""
 
@@ -182,6 +195,13 @@ class TableSegment(Lookup):
     """How many points of one of a table's axes lie at or below `args[0]`."""
 
     axis: int
+
+
+@dataclass(frozen=True, eq=False)
+class RunningLookup(Lookup):
+    """The least or greatest value of a table's curve from its start up to `args[0]`."""
+
+    how: str  # "min" or "max"
 
 
 class DrawClock(NamedTuple):
@@ -198,6 +218,14 @@ class RandomDraw(Term):
     distribution: Distribution
     key: str  # The name that is hashed to give its uniform numbers
     clock: DrawClock | None  # None for a param, which is drawn once in each replicate
+
+
+@dataclass(frozen=True, eq=False)
+class Quantile(Term):
+    """A draw whose chance, `args[0]`, is worked out from others. The rest are its distribution's."""
+
+    distribution: Distribution
+    key: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,6 +266,25 @@ def label(dimension: str) -> LabelPosition:
 def at_label(term: Term, dimension: str, position: Term) -> AtLabel:
     dims = (term.dims - {dimension}) | position.dims
     return AtLabel(dimension, args=(term, position), dims=dims)
+
+
+def running(how: str, term: Term, dimension: str) -> Scan:
+    """The "sum", "product", "min" or "max" of a term from the first label up to each one."""
+    name, first = {"sum": ("+", 0.0), "product": ("*", 1.0)}.get(
+        how, (how, math.inf if how == "min" else -math.inf)
+    )
+    step = apply(name, Carried(dims=term.dims), term)
+    return Scan(dimension, True, first, args=(step,), dims=term.dims)
+
+
+def shift_of(term: Term, dimension: str) -> int:
+    """1 for the position of the next label, -1 for the previous one's, and 0 for any other term."""
+    match term:
+        case Operation(
+            name="+", args=(LabelPosition(dimension=own), Constant(value=1 | -1 as steps))
+        ):
+            return int(steps) if own == dimension else 0
+    return 0
 
 
 def dims_in(*terms: Term) -> frozenset[str]:

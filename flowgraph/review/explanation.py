@@ -134,6 +134,8 @@ def _holder_sentence(holder: Holder, evidence: Evidence) -> str:
         "delay": f"`{name}` holds {what}{by}, {_time_phrase(holder, statement, evidence)}.",
     }
     text = [parts[holder.kind]]
+    if holder.is_whole and holder.kind != "junction":
+        text.append("They are whole, and the fate of each is left to chance.")
     if statement.starts:
         content = evidence.series("content", name)
         first = (
@@ -149,6 +151,11 @@ def _holder_sentence(holder: Holder, evidence: Evidence) -> str:
     for track in (track for track in statement.tracks if track.gains):
         per = f"a {track.per.text}" if track.per else "in each unit of time"
         text.append(f"Their `{track.name.text}` gains `{say.text_of(track.gains)}` {per}.")
+    text += [
+        f"Their `{track.name.text}` goes back to `{say.text_of(track.starts)}` after each {step}."
+        for track in statement.tracks
+        if track.is_each_step
+    ]
     inflows, outflows = (
         [flow.name for kind, flow in evidence.turns(name) if kind == wanted]
         for wanted in ("put", "take")
@@ -239,6 +246,9 @@ def _summary_phrase(summary: Aggregate, evidence: Evidence) -> str:
         "final": f"is as the last {step} of {period} leaves it",
         "last": f"is as the last {step} of {period} begins",
     }
+    for name, words in (("sd", "standard deviation"), ("geometric_mean", "geometric mean")):
+        if re.match(rf"{name}\s*\(", text):
+            return f"`{text}` is the {words} over the {step}s of {period}."
     meaning = meanings[summary.how]
     if summary.period == "year" and step == "year" and summary.how == "total":
         meaning = "is that of the year's one step"
@@ -277,6 +287,13 @@ def _value_sentence(item: st.Definition, evidence: Evidence) -> str:
             how_often = say.on_clock(item.clock) if item.clock else f"every {step}"
             how_often = f"afresh {how_often}" if item.is_noise else "once in each replicate"
             text = f"`{name}` is drawn from `{say.text_of(item.distribution)}`{by}, {how_often}."
+            for own in item.correlations:
+                subject = (
+                    "from one draw to the next"
+                    if own.how == "over"
+                    else f"{own.how} `{own.subject.text}`"
+                )
+                text += f" Its luck is correlated `{say.text_of(own.value)}` {subject}."
         case st.Input():
             file = f" from {item.data.file.text}" if item.data.file else ""
             default = (

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 
 from flowgraph.checks.whole_model.stages import stage_of_term
+from flowgraph.checks.whole_model.whole_animals import is_poisson
 from flowgraph.diagnostics import listing
 from flowgraph.language import expressions as ex
 from flowgraph.language import statements as st
@@ -189,6 +190,15 @@ def _on_the_way(flow: Flow, statement: st.Flow, evidence: Evidence) -> Iterator[
         yield f"those that pass {edge} go to {_end(statement.beyond, statement)}"
     elif moves and not statement.cascading:
         yield f"those at {edge} are left alone"
+    if statement.grouped_by:
+        yield f"each `{statement.grouped_by.text}` has a capacity of its own"
+    if flow.source is None and evidence.model.moves_whole(flow):
+        is_drawn = is_poisson(flow, evidence.model)
+        yield (
+            "that is the mean of a Poisson count"
+            if is_drawn
+            else "only a fraction of one is left to chance"
+        )
     if statement.cascading:
         yield "they go on until they find room"
     for setting in statement.settings:

@@ -199,7 +199,7 @@ def idle_options(binding: Binding, overrides: Overrides) -> list[str]:
     """A note for each `--set` or `--input` that has no effect, or perhaps not the one expected."""
     idle = [
         name
-        for name in (*overrides.values, *overrides.sources)
+        for name in (*overrides.values, *overrides.sources, *overrides.changes)
         if name
         not in {*binding.placement.live, *binding.model.observations, *binding.sources.lenders}
     ]
@@ -232,7 +232,7 @@ def run_record(
             " at ".join([own_name(name), *labels]): value
             if isinstance(value, str)
             else float(value)
-            for name, given in overrides.values.items()
+            for name, given in (*overrides.values.items(), *overrides.changes.items())
             for labels, value in given
         },
         "choose": {name: choice.chosen for name, choice in parsed.choices.items()},

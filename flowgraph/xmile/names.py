@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from functools import cache
 
 from flowgraph.checks.expressions.expression import FUNCTION_NAMES
+from flowgraph.checks.expressions.statistics import RUNNING, STATISTICS
 from flowgraph.resources import GRAMMAR
 
 _LONGEST = 80
@@ -38,7 +39,18 @@ def quotable(text: str) -> str:
 def _keywords() -> frozenset[str]:
     words = re.findall(r'"([a-z]+)"', GRAMMAR.read_text(encoding="utf-8"))
     # A variant of an XMILE file uses the translation's names, so later keywords must not alter them.
-    return frozenset([*words, *FUNCTION_NAMES]) - {"anyway", "codes", "meant", "sd", "together"}
+    later = {
+        "across",
+        "anyway",
+        "codes",
+        "correlated",
+        "meant",
+        "together",
+        "whole",
+        *RUNNING,
+        *STATISTICS,
+    }
+    return frozenset([*words, *FUNCTION_NAMES]) - later
 
 
 class Namer:

@@ -56,7 +56,7 @@ param millimetres [mm] by size_class = 34
 flow seeding: -> young.fish at river_unit 1  amount seeded  when week == first_week
     with weight = grams, fork_length = millimetres
 use "modules/salmod_young" as young
-order young.smolt_crowding, weight of young.fish, fork_length of young.fish, young.graduation
+order young.crowding, weight of young.fish, fork_length of young.fish, young.graduation
 output fish = young.fish
 output mean_weight = weight of young.fish
 output mean_length = fork_length of young.fish

@@ -73,6 +73,8 @@ def plan_draws(alternatives: Sequence[Alternative], models: Sequence[CheckedMode
         for term in model.variables[name].terms()
         for node in term.find(RandomDraw)
     }
+    if not options.deterministic and any(model.has_whole_animals for model in models):
+        is_noise.add(True)
     return DrawPlan(options.replicate_numbers(bool(is_noise)), False in is_noise, True in is_noise)
 
 

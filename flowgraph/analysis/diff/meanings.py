@@ -219,6 +219,7 @@ class Meanings:
         return {
             **self._shape(holder, True),
             "kind": (holder.kind, holder.may_be_negative),
+            "whole animals": holder.is_whole,
             "start": self._maybe(holder.starts),
             "time": self._maybe(holder.duration),
             "attributes": {
@@ -239,6 +240,7 @@ class Meanings:
             "together": frozenset(flow.together) - {flow.name},
             "size": (flow.kind, self.value(flow.size)),
             "crowding": crowding and (self.value(crowding.weight), crowding.evicting),
+            "classes": crowding and crowding.classes and self.value(crowding.classes[1]),
             "cascade": cascade and (cascade.is_forward, self.value(cascade.lengths)),
             "survival": self._maybe(flow.surviving, 1),
             "attributes": [

@@ -19,7 +19,7 @@ from flowgraph.analysis.fitting.likelihood import (
     unmatched_counts,
 )
 from flowgraph.analysis.fitting.unknowns import draw_of, find_unknowns
-from flowgraph.analysis.param_cells import cell_names
+from flowgraph.analysis.param_cells import cell_names, is_discrete
 from flowgraph.checks.pipeline import live_names
 from flowgraph.diagnostics import fail
 from flowgraph.language import statements as st
@@ -66,6 +66,8 @@ class Problem:
         self.noises, held = _partition_draws(model, options.deterministic)
         self.held = list(held)
         self.held_noise = [name for name, draw in held.items() if draw.clock]
+        for names in (self.held, self.held_noise) if model.has_whole_animals else ():
+            names.append("the fates of whole animals")
         self.varied = PerReplicateInputs(fitted, chances=frozenset(self.noises), is_tolerant=True)
         self.experiment = runner.experiment(self.options, self.varied, progress)
         self.experiment.require_observations_placed()
@@ -185,8 +187,10 @@ def _partition_draws(
     for name, variable in model.variables.items():
         if name not in live or (draw := draw_of(variable)) is None:
             continue
-        clock = draw.clock if isinstance(model.parsed.definitions.get(name), st.Draw) else None
-        is_estimable = not (draw.distribution.is_discrete or is_deterministic)
+        definitions = model.parsed.definitions
+        statement = definitions.get(name if name in definitions else st.own_name(name))
+        clock = draw.clock if isinstance(statement, st.Draw) else None
+        is_estimable = not (is_discrete(statement) or is_deterministic)
         if clock and model.timing.draws_yearly(clock) and is_estimable:
             yearly[draw.key] = Noise(cell_names(variable, model), clock)
         else:

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from flowgraph.analysis.param_cells import cell_names, picked_cells
+from flowgraph.analysis.param_cells import cell_names, is_discrete, picked_cells
 from flowgraph.checks.pipeline import live_names
 from flowgraph.diagnostics import fail, listing
 from flowgraph.language import statements as st
 from flowgraph.language.assembly.dimensions import name_and_labels
-from flowgraph.maths.distributions import DISTRIBUTIONS
 from flowgraph.model.checked_model import CheckedModel, Formula, Parameter, Variable
 from flowgraph.model.terms import (
     AtLabel,
@@ -208,10 +207,12 @@ def _require_fittable(
         why = "it is a label"
     elif variable.name not in live:
         why = "nothing in this run depends on it"
-    elif (
-        isinstance(statement, st.Draw)
-        and DISTRIBUTIONS[statement.distribution.function.text].is_discrete
-    ):
+    elif isinstance(statement, st.Draw) and statement.correlations:
+        why, hint = (
+            "it is `correlated`, and priors are independent",
+            "Take out that clause in a variant.",
+        )
+    elif is_discrete(statement):
         why, hint = "it takes whole numbers only", "Give it a `range` or a continuous distribution."
     elif isinstance(statement, st.Draw) and labels:
         why, hint = "its labels share one distribution", "Fit them all: leave out the `at`."

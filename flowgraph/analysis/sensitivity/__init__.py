@@ -198,6 +198,8 @@ def _has_other_draws(
     """Whether any random draw is neither a factor nor fixed, so that replicates would differ."""
     taken = {factor.name for factor in factors}
     for _, structure in structures.values():
+        if structure.model.has_whole_animals:
+            return True
         for name, item in structure.model.parsed.definitions.items():
             if name not in structure.live or name in taken or name in structure.overrides.values:
                 continue

@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from flowgraph.analysis.param_cells import cell_names, picked_cells
+from flowgraph.analysis.param_cells import cell_names, is_discrete, picked_cells
 from flowgraph.checks.pipeline import live_names
 from flowgraph.checks.statements.params_and_equations import require_within_limits
 from flowgraph.diagnostics import Guard, fail, listing
 from flowgraph.language import statements as st
 from flowgraph.language.assembly.dimensions import name_and_labels
 from flowgraph.language.parsed_model import full_name
-from flowgraph.maths.distributions import DISTRIBUTIONS
 from flowgraph.model.checked_model import CheckedModel, Parameter, Variable, Window, scale_of
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
@@ -189,6 +188,8 @@ class FactorReader:
                 "" if low < high else "no percentage moves it within its range, so it needs a span"
             )
         assert isinstance(statement, st.Draw)
+        if statement.correlations:
+            return "its luck is tied to other draws, so it needs a span"
         if statement.is_noise and not structure.model.timing.draws_yearly(statement.clock):
             return "it is drawn more than once a year, so it needs a span"
         return ""
@@ -265,7 +266,7 @@ def _levels(draw: st.Definition) -> int:
     """The number of equally likely quantiles that stand for a discrete draw; 0 for any other."""
     if isinstance(draw, st.Sample):
         return min(len(draw.columns[0][1]), MOST_LEVELS)
-    if isinstance(draw, st.Draw) and not DISTRIBUTIONS[draw.distribution.function.text].is_discrete:
+    if isinstance(draw, st.Draw) and not is_discrete(draw):
         return 0
     return MOST_LEVELS
 

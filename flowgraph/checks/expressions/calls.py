@@ -16,7 +16,7 @@ from flowgraph.checks.expressions.typed_term import (
 )
 from flowgraph.diagnostics import Guard, counted, fail, listing, suggest
 from flowgraph.language.expressions import Call
-from flowgraph.maths.distributions import DISTRIBUTIONS
+from flowgraph.maths.distributions import CATEGORICAL, DISTRIBUTIONS
 from flowgraph.maths.functions import FUNCTIONS, Composite
 from flowgraph.model.terms import Constant, Term, apply, guarded
 from flowgraph.model.units import BARE, Unit
@@ -70,7 +70,8 @@ def distribution_arguments(
     for part in filter(None, (call.span, call.initially)):
         fail("bad-window", f"A distribution takes no {quoted(part.place)}.", part.place)
     if name not in DISTRIBUTIONS:
-        hint = suggest(name, DISTRIBUTIONS, f"There are {listing(DISTRIBUTIONS)}.")
+        known = [*DISTRIBUTIONS, CATEGORICAL]
+        hint = suggest(name, known, f"There are {listing(known, most=20)}.")
         fail("unknown-name", f"There is no such distribution as `{name}`.", call.place, hint)
     wanted = DISTRIBUTIONS[name].arguments
     require_count(call, len(wanted), [argument.name for argument in wanted])

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
+from flowgraph.checks.expressions import statistics
 from flowgraph.checks.expressions import typed_term as rules
 from flowgraph.checks.expressions.calls import function_call, require_count
 from flowgraph.checks.expressions.holder_and_flow_values import attribute_reading, flow_part
 from flowgraph.checks.expressions.scope import Circular, Scope
+from flowgraph.checks.expressions.statistics import RUNNING, STATISTICS
 from flowgraph.checks.expressions.summaries import summary_over_time
 from flowgraph.checks.expressions.typed_term import (
     Typed,
@@ -24,7 +26,7 @@ from flowgraph.language import expressions as ex
 from flowgraph.language import statements as st
 from flowgraph.language.assembly.dimensions import require_dimension
 from flowgraph.language.parsing.did_you_mean import FUNCTIONS as FOREIGN_FUNCTIONS
-from flowgraph.maths.distributions import DISTRIBUTIONS
+from flowgraph.maths.distributions import CATEGORICAL, DISTRIBUTIONS
 from flowgraph.maths.functions import FUNCTIONS
 from flowgraph.maths.operators import COMPARISONS
 from flowgraph.model.terms import (
@@ -47,7 +49,9 @@ from flowgraph.model.units import BARE, parse_unit
 MOST_CALLS = 20_000
 _SUMMARIES = ("total", "final", "last", "mean", "min", "max")
 _SPECIAL = ("base", "lost", "arrived", "earlier", "later", "share_of_year")
-FUNCTION_NAMES = tuple(dict.fromkeys((*FUNCTIONS, *REDUCERS, *_SUMMARIES, *_SPECIAL)))
+FUNCTION_NAMES = tuple(
+    dict.fromkeys((*FUNCTIONS, *REDUCERS, *_SUMMARIES, *_SPECIAL, *RUNNING, *STATISTICS))
+)
 
 
 def check(node: ex.Expression, scope: Scope, labels_of: str | None = None) -> Typed:
@@ -299,6 +303,8 @@ def _call(node: ex.Call, scope: Scope) -> Typed:
     if not isinstance(definition, st.Function | st.Table):
         if name in ("earlier", "later") or (name in REDUCERS and node.span):
             return _over(node, scope)
+        if name in (*RUNNING, *STATISTICS) and (node.span or name not in scope.model.dimensions):
+            return _statistic(node, scope)
         definition = None
     for part in filter(None, (node.span, node.initially)):
         require_function(node, scope)
@@ -359,6 +365,30 @@ def _over(node: ex.Call, scope: Scope) -> Typed:
     )
 
 
+def _statistic(node: ex.Call, scope: Scope) -> Typed:
+    name, span, first = node.function.text, node.span, node.arguments[0]
+    if name in STATISTICS and len(node.arguments) > 1 and not (span or node.initially):
+        return statistics.of_values(node, check_numbers(node.arguments, scope))
+    require_count(node, 1, ["x over ..."])
+    if name in RUNNING:
+        return statistics.along_labels(node, check_number(first, scope), scope)
+    if span and span.dimension and not node.initially:
+        if name == "sd" and isinstance(first, ex.Call) and first.place == node.place:
+            message = "`sd` goes over one dimension at a time."
+            fail("bad-window", message, node.place, "Sum or pick the labels of the others first.")
+        return statistics.of_labels(node, check_number(first, scope), scope)
+    inner = replace(scope, period=None)
+    if not (span or node.initially):
+        return statistics.of_steps(node, check_number(first, inner), scope)
+    length, initially = (
+        check_number(part, inner) if part else None
+        for part in (span and span.length, node.initially)
+    )
+    if not span or span.dimension:
+        fail("bad-window", "Only looking back needs an `initially` value.", node.place)
+    return statistics.of_window(node, lambda: check_number(first, inner), length, initially, scope)
+
+
 def _inlined(function: st.Function, node: ex.Call, scope: Scope) -> Typed:
     if function.name in scope.callers:
         raise Circular([*scope.callers[scope.callers.index(function.name) :]])
@@ -414,7 +444,7 @@ def require_function(node: ex.Call, scope: Scope) -> None:
 
 def _not_a_function(node: ex.Call, scope: Scope) -> Typed:
     name, place = node.function.text, node.function.place
-    if name in DISTRIBUTIONS:
+    if name in (*DISTRIBUTIONS, CATEGORICAL):
         hint = f"Write `noise luck ~ {name}(...)` or `param x ~ {name}(...)`, and use that name."
         fail("wrong-kind", "A random draw needs a name of its own.", place, hint)
     if scope.find(name, place) or name in scope.arguments:

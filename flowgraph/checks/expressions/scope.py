@@ -5,21 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NoReturn, Protocol
+from typing import Any, NoReturn, Protocol
 
 from flowgraph.checks.expressions.typed_term import Typed, written
 from flowgraph.diagnostics import FlowgraphError, Place, fail, listing, short_path, suggest
 from flowgraph.language import statements as st
 from flowgraph.language.assembly.dimensions import labels_by, require_room
-from flowgraph.language.expressions import MONTHS, Word
+from flowgraph.language.expressions import BUILT_IN_NAMES, MONTHS, Word
 from flowgraph.language.parsing.did_you_mean import NAMES
 from flowgraph.model.checked_model import CheckedModel, Formula, Quantity, Variable
 from flowgraph.model.terms import BatchAttribute, Reference, Term, clock, label, number
 from flowgraph.model.units import BARE, DAY, Unit, parse_unit
 
 _CONSTANTS = {"pi": math.pi, "infinity": math.inf}
-CALENDAR_NAMES = ("year", "first_year", "month", "day_of_year", "days_into_year")
-BUILT_IN_NAMES = ("time", "step_length", *_CONSTANTS, *CALENDAR_NAMES)
 
 
 class Circular(Exception):
@@ -35,6 +33,7 @@ class Resolver(Protocol):
     model: CheckedModel
     postponed: list[Callable[[], None]]
     calls: int  # The number of function calls inlined so far
+    score_weights: dict[str, Any]  # For each correlated draw, as correlation.py works them out
 
     def value_of(self, name: str, place: Place) -> Typed: ...
 

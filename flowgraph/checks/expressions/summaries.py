@@ -21,7 +21,10 @@ from flowgraph.model.units import DAY, Unit
 
 
 def summary_over_time(call: Call, value: Typed, scope: Scope) -> Typed:
-    """Checks `total`, `mean`, `min`, `max` or `final` over the period of an output or check."""
+    """Checks `total`, `mean`, `min`, `max` or `final` over the period of an output or check.
+
+    "count" adds up a value once in each step, whatever the step's length.
+    """
     how = call.function.text
     if scope.period is None or how == "sum":
         window = "sum" if how in ("total", "final", "last") else how
@@ -35,8 +38,7 @@ def summary_over_time(call: Call, value: Typed, scope: Scope) -> Typed:
     if how == "total":
         value, follows_broods = _totalled(value, scope)
         period = "brood" if follows_broods else period
-
-    return aggregate(how, value, period, call.place, scope)
+    return aggregate("total" if how == "count" else how, value, period, call.place, scope)
 
 
 def aggregate(how: str, value: Typed, period: str, place: Place, scope: Scope) -> Typed:

@@ -19,21 +19,28 @@ REDUCERS = ("sum", "mean", "min", "max")
 
 def over_dimension(call: ex.Call, value: Typed, scope: Scope) -> Typed:
     """Checks a sum, mean or extreme over a dimension, such as `sum(x over reach)`."""
-    assert call.span and call.span.dimension
-    how, word = call.function.text, call.span.dimension
-    labels = require_dimension(word, scope.model.dimensions)
-    if word.text not in value.term.dims:
-        fail("dimension-mismatch", f"{value.text} does not differ by `{word.text}`.", word.place)
-    refuse_attributes(value, f"A {how} over `{word.text}`")
+    how, dimension = call.function.text, dimension_of(call, value, scope)
     if how == "sum":
         refuse_temperature(value, "summed")
     term = Reduction(
         "sum" if how == "mean" else how,
-        word.text,
+        dimension,
         args=(value.term,),
-        dims=value.term.dims - {word.text},
+        dims=value.term.dims - {dimension},
     )
-    return value.having(apply("/", term, len(labels)) if how == "mean" else term)
+    count = len(scope.model.dimensions[dimension])
+    return value.having(apply("/", term, count) if how == "mean" else term)
+
+
+def dimension_of(call: ex.Call, value: Typed, scope: Scope) -> str:
+    """The dimension after a call's `over`. Fails unless the value differs by it."""
+    assert call.span and call.span.dimension
+    word = call.span.dimension
+    require_dimension(word, scope.model.dimensions)
+    if word.text not in value.term.dims:
+        fail("dimension-mismatch", f"{value.text} does not differ by `{word.text}`.", word.place)
+    refuse_attributes(value, f"A {call.function.text} over `{word.text}`")
+    return word.text
 
 
 def share_of_year(call: ex.Call, value: Typed, scope: Scope) -> Typed:

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from flowgraph.checks.expressions.expression import check_number, label_lengths
+from flowgraph.checks.expressions.expression import check, check_number, label_lengths
 from flowgraph.checks.expressions.scope import Scope, refuse_attributes
 from flowgraph.checks.expressions.typed_term import Typed, converted, in_unit
 from flowgraph.diagnostics import Guard, fail, listing
 from flowgraph.language import expressions as ex
 from flowgraph.language import statements as st
 from flowgraph.model.checked_model import DISTANCE, Cascade, Crowding, Holder, Quantity
-from flowgraph.model.terms import BatchAttribute, Constant, Term, apply, guarded, number
+from flowgraph.model.terms import BatchAttribute, Constant, Term, apply, at_label, guarded, number
 from flowgraph.model.units import BARE
 
 
@@ -58,11 +58,31 @@ def capacity_and_crowding(
             fail("dimension-mismatch", message, statement.evicting.place, hint)
         if evicting in room.dims:
             message = f"The labels of `{evicting}` share the capacity, so it cannot differ by them."
-            fail("dimension-mismatch", message, capacity.place)
+            hint = f"For a capacity for each class of them, write `evicting {evicting} grouped by CLASS`."
+            fail("dimension-mismatch", message, capacity.place, hint)
+    classes = _classes(statement, scope)
+    if classes and classes[0] in room.dims:
+        room = at_label(room, *classes)
     guard = Guard(f"The weight in {name}", weight.place, 0, code="negative-amount")
     counted = clause(weight.having(guarded(apply("if", acts, weight.term, 0), guard)), "weight")
     cascade = _cascade(statement, giver, evicting, scope) if statement.cascading else None
-    return capacity.having(room), Crowding(counted, evicting, cascade)
+    return capacity.having(room), Crowding(counted, evicting, cascade, classes)
+
+
+def _classes(statement: st.Flow, scope: Scope) -> tuple[str, Term] | None:
+    """The dimension of the classes that `grouped by` names, and the class of each evicted label."""
+    if not (statement.evicting and statement.grouped_by):
+        return None
+    value, fine = check(statement.grouped_by, scope), statement.evicting.text
+    if not value.labels_of or value.term.dims != {fine} or value.term.attributes:
+        hint = f"Write `param {statement.grouped_by.text} [CLASSES] by {fine} = ...`."
+        fail(
+            "dimension-mismatch",
+            f"{value.text} must give a class to each `{fine}`.",
+            value.place,
+            hint,
+        )
+    return value.labels_of, value.term
 
 
 def _cascade(statement: st.Flow, giver: Holder, evicting: str | None, scope: Scope) -> Cascade:

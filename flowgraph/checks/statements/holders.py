@@ -12,7 +12,7 @@ from flowgraph.checks.statements.per_step_conversion import rate_and_step
 from flowgraph.diagnostics import Guard, Problems, fail, listing
 from flowgraph.language import statements as st
 from flowgraph.model.checked_model import CheckedModel, Holder, Quantity, Track
-from flowgraph.model.terms import Constant, Term, apply, guarded
+from flowgraph.model.terms import BatchAttribute, Constant, Term, apply, guarded
 from flowgraph.model.units import BARE, parse_unit
 
 
@@ -145,4 +145,16 @@ def _track(track: st.Track, owner: Quantity, tracked: list[str], scope: Scope) -
         gains = clause_term(
             value, f"the gain of {name} in {owner.name}", owner, tracked, owner.name, scope
         )
+    if track.is_each_step:
+        if gains or not starts:
+            message = (
+                f"`{name}` begins afresh each step, so it needs `starts` and takes no `gains`."
+            )
+            fail(
+                "bad-attribute",
+                message,
+                track.name.place,
+                f"Write `track {name} starts 0 each step`.",
+            )
+        gains = apply("-", starts, BatchAttribute(name))
     return Track(name, starts, gains)

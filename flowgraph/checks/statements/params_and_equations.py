@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
-from flowgraph.checks.expressions.calls import distribution_arguments
 from flowgraph.checks.expressions.expression import check, check_label, check_number, check_numbers
 from flowgraph.checks.expressions.scope import Scope, refuse_attributes
 from flowgraph.checks.expressions.typed_term import Typed, in_unit, simplified
+from flowgraph.checks.statements.recurrences import is_recurrence, recurrence
 from flowgraph.checks.statements.sampling import sampled
 from flowgraph.diagnostics import Guard, Place, fail, listing
 from flowgraph.language import statements as st
 from flowgraph.language.expressions import Expression, Word
 from flowgraph.language.statements import own_name
-from flowgraph.maths.distributions import DISTRIBUTIONS, RESAMPLED_YEAR
-from flowgraph.model.checked_model import Formula, Parameter, Resampling, Series, Table, scale_of
+from flowgraph.maths.distributions import RESAMPLED_YEAR
+from flowgraph.model.checked_model import (
+    CHANGES,
+    Formula,
+    Parameter,
+    Resampling,
+    Series,
+    Table,
+    change_of,
+    changed_input,
+    scale_of,
+)
 from flowgraph.model.terms import (
     Constant,
     DrawClock,
@@ -25,7 +37,6 @@ from flowgraph.model.terms import (
     apply,
     clock,
     constant_value,
-    dims_in,
     guarded,
     number,
 )
@@ -199,40 +210,9 @@ def formula(
 
 
 def equation(statement: st.Equation, scope: Scope) -> Typed:
-    return formula(
-        declared_value(statement.expression, scope), scope, statement.clock, statement.range
-    )
-
-
-def draw(statement: st.Draw, scope: Scope, is_fixed: bool) -> Typed:
-    """Checks noise or an uncertain param. With `is_fixed` it becomes a param that the run sets."""
-    call, every = statement.distribution, statement.clock
-    values = check_numbers(call.arguments, scope)
-    for value in values:
-        refuse_attributes(value, "A random draw")
-    declared = parse_unit(statement.unit.text, statement.unit.place) if statement.unit else None
-    terms, unit = distribution_arguments(call, values, declared, statement.own_name)
-    how_often = DrawClock(every.period, every.on) if every else DrawClock("step")
-    term = RandomDraw(
-        DISTRIBUTIONS[call.function.text],
-        statement.key,
-        how_often if statement.is_noise else None,
-        args=tuple(terms),
-        dims=dims_in(*terms) | set(scope.declared_dims()),
-    )
-    if is_fixed:  # The run gives it a value.
-        dims, guard = dims_of(Typed(term, call.place), scope), limits(statement.range, unit, scope)
-        values_to_come = (math.nan,) * scope.model.cells(dims)
-        fixed = Parameter(
-            name=statement.name,
-            place=statement.place,
-            unit=unit,
-            dims=dims,
-            values=values_to_come,
-            limits=guard,
-        )
-        return simplified(scope.add(fixed))
-    return formula(Typed(term, call.place, unit), scope, every, statement.range)
+    checked = partial(declared_value, statement.expression)
+    value = recurrence(statement, scope, checked) if is_recurrence(statement) else checked(scope)
+    return formula(value, scope, statement.clock, statement.range)
 
 
 def series(statement: st.Input, scope: Scope, is_bound: bool) -> Typed:
@@ -270,14 +250,33 @@ def series(statement: st.Input, scope: Scope, is_bound: bool) -> Typed:
     return simplified(scope.add(variable))
 
 
-def scaled(value: Typed, scope: Scope) -> Typed:
-    """An input times a factor that a sensitivity analysis gives each replicate."""
-    name, place = scale_of(scope.definition.name), scope.definition.place
-    factor = scope.add(
-        Parameter(name=name, place=place, is_hidden=True, values=(1,), limits=Guard(name, place))
-    )
-    product = value.having(apply("*", value.term, factor.term))
-    return product.having(scope.lifted(product, f"scaled {scope.definition.name}"))
+def changed(value: Typed, scope: Scope, bound: Collection[str]) -> Typed:
+    """An input as a run multiplies it and adds to it, and as a sensitivity analysis scales it."""
+    name, place, term = scope.definition.name, scope.definition.place, value.term
+    dims = scope.in_order(term.dims)
+    changes = [(*change_of(how, name), dims) for how in CHANGES if change_of(how, name)[0] in bound]
+    if changes and value.labels_of:
+        fail(
+            "bad-option",
+            f"`{own_name(name)}` holds labels, so it cannot be added to or multiplied.",
+        )
+    if name in scope.model.varied.scales:
+        changes.append((scale_of(name), "*", ()))
+    for hidden, sign, own in changes:
+        change = Parameter(
+            name=hidden,
+            place=place,
+            unit=value.unit.difference if sign == "+" else BARE,
+            dims=own,
+            is_hidden=True,
+            values=(float(sign == "*"),) * scope.model.cells(own),
+            limits=Guard(hidden, place),
+        )
+        term = apply(sign, term, scope.add(change).term)
+        if hidden in bound and isinstance(statement := scope.definition, st.Input):
+            guard = limits(statement.range, value.unit, scope)
+            term = guarded(term, guard) if statement.range else term
+    return value.having(scope.lifted(value.having(term), changed_input(name))) if changes else value
 
 
 def _source_year(scope: Scope) -> str | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import networkx as nx
 
@@ -12,6 +13,7 @@ from flowgraph.checks.expressions.holder_and_flow_values import reading
 from flowgraph.checks.expressions.scope import Circular, Scope
 from flowgraph.checks.expressions.typed_term import Typed
 from flowgraph.checks.statements import (
+    draws,
     flows,
     holders,
     observations,
@@ -37,6 +39,7 @@ class StatementResolver:
         self._values: dict[str, Typed | None] = {}
         self._open: list[str] = []
         self.calls = 0
+        self.score_weights: dict[str, Any] = {}
 
     def resolve(self) -> None:
         model, definitions = self.model, self.model.parsed.definitions
@@ -100,14 +103,10 @@ class StatementResolver:
             case st.Equation():
                 return params_and_equations.equation(statement, scope)
             case st.Draw():
-                return params_and_equations.draw(statement, scope, statement.name in self.bound)
+                return draws.draw(statement, scope, statement.name in self.bound)
             case st.Input():
                 value = params_and_equations.series(statement, scope, statement.name in self.bound)
-                return (
-                    params_and_equations.scaled(value, scope)
-                    if statement.name in self.model.varied.scales
-                    else value
-                )
+                return params_and_equations.changed(value, scope, self.bound)
             case st.Sample():
                 return sampling.row_drawn(statement, scope)
             case st.Resample():

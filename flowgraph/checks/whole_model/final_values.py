@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from flowgraph.model.checked_model import CheckedModel, Formula, Reading, Window
-from flowgraph.model.terms import AfterStep, ClockRead, RandomDraw, Reference, Term, clock
+from flowgraph.model.terms import AfterStep, ClockRead, Quantile, RandomDraw, Reference, Term, clock
 
 
 def read_finals_after_the_step(model: CheckedModel) -> None:
@@ -59,7 +59,7 @@ def before_step(term: Term) -> Term:
 
 def _is_recomputed(formula: Formula) -> bool:
     """Whether it follows what it reads at once, rather than being held or drawn for the step."""
-    return not (formula.clock or isinstance(formula.term, RandomDraw))
+    return not (formula.clock or isinstance(formula.term, RandomDraw | Quantile))
 
 
 def _follows_state(name: str, model: CheckedModel) -> bool:

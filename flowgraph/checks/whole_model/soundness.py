@@ -72,7 +72,8 @@ def _check_starts(model: CheckedModel, holder: Holder, problems: Problems) -> No
             for flow in inflows
             if flow.source and name in model.holders[flow.source.holder].tracks
         ]
-        if written.starts and carriers and carriers == inflows and not holder.starts:
+        is_used = holder.starts or written.is_each_step
+        if written.starts and carriers and carriers == inflows and not is_used:
             message = f"All that enters `{holder.name}` brings its own `{name}`, so `starts` is never used."
             unset = [
                 flow.name

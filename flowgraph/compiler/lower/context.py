@@ -24,7 +24,7 @@ from flowgraph.ir.program import (
     select,
     to_float,
 )
-from flowgraph.model.checked_model import CheckedModel, Formula, Parameter, Series
+from flowgraph.model.checked_model import CheckedModel, Flow, Formula, Holder, Parameter, Series
 from flowgraph.model.terms import AggregateRead, ClockRead, Term
 
 _MOST_INGREDIENTS = 12
@@ -44,6 +44,8 @@ class EvalSite:
     filling: tuple[str, ...] = ()  # The tables being filled together, before the steps
     time: Value | None = None  # Within the step, under a smooth method
     brood: Value | None = None
+    batch_key: Value | None = None  # Gives each batch of whole animals its own luck
+    carried: Value | None = None  # In a scan, its value at the label before
     year: Value | None = None  # In results, where `step` has no meaning
     undefined: Array | None = None  # In results, set where zero is divided by zero
     reduced: Mapping[Term, Array] = field(default_factory=dict)  # Worked out ahead, for each cell
@@ -81,6 +83,7 @@ class Context:
     def __init__(self, model: CheckedModel, is_deterministic: bool) -> None:
         self.model = model
         self.is_deterministic = is_deterministic
+        self.has_whole_animals = model.has_whole_animals and not is_deterministic
         self.code = Code()
         self.placement = place(model)
         self.bounds = Bounds(model)
@@ -92,6 +95,11 @@ class Context:
         self.steps = self.code.setting("steps")  # Of the timeline, with its margins
         self.years = self.code.setting("years")
         self.drawn_years = self.code.setting("drawn_years")  # A year `on` a date may begin early.
+
+    def is_whole(self, item: Holder | Flow) -> bool:
+        """Whether a holder keeps, or a flow moves, whole animals in this run."""
+        is_whole = item.is_whole if isinstance(item, Holder) else self.model.moves_whole(item)
+        return is_whole and self.has_whole_animals
 
     def clock(self, step: Value, *key: Any) -> Value:
         kind = "int" if key[0] in _WHOLE_NUMBER_CLOCKS else "float"

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
+from flowgraph.compiler.lower import fates
 from flowgraph.compiler.lower.context import Context, EvalSite
-from flowgraph.compiler.lower.expressions import number
+from flowgraph.compiler.lower.expressions import number, position
 from flowgraph.compiler.lower.flow_delivery import Delivery
 from flowgraph.compiler.lower.rate_limits import source_cell
 from flowgraph.compiler.lower.stores import ZERO, Store
@@ -36,11 +37,8 @@ class _Crowd:
         with store.each_brood() as brood, store.each_slot(brood) as slot:
             index = self.code.let(store.index(brood, cell, slot))
             is_held = self.code.let(store.amounts[index] > 0)
-            yield (
-                here.only_where(is_held, attributes=store.attributes_at(index), brood=brood),
-                slot,
-                index,
-            )
+            batch = here.only_where(is_held, attributes=store.attributes_at(index), brood=brood)
+            yield fates.in_batch(batch, store, brood, slot, self.context), slot, index
 
     def load(self, store: Store, cell: Value, here: EvalSite) -> Value:
         """The capacity that a cell's material takes up: the sum of amount times weight."""
@@ -50,19 +48,49 @@ class _Crowd:
             self.code.add(total, 0, select(store.amounts[index] > 0, weighed, 0))
         return self.code.let(total.value)
 
-    def excess(self, loads: Value, here: EvalSite) -> Array:
-        over = loads - number(self.flow.size, here, self.context)
-        return self.code.variable(select(over > loads * CLOSE, over, 0))
+    def class_of(self, here: EvalSite) -> Value:
+        """The index of the class whose capacity a label shares."""
+        assert self.flow.crowding is not None
+        if self.flow.crowding.classes is None:
+            return ZERO
+        dimension, term = self.flow.crowding.classes
+        return self.code.let(position(term, dimension, here, self.context)[0])
 
-    def part_evicted(self, excess: Array, load: Value) -> Value:
-        """Deducts up to `load` from `excess`, and returns the fraction of the load that is evicted."""
-        taken = self.code.let(p.lesser(excess.value, load))
-        self.code.set(excess, excess.value - taken)
+    def per_class(self) -> Array:
+        """A new array of zeros, with one for each class."""
+        assert self.flow.crowding is not None
+        count = self.context.model.cells(
+            self.flow.crowding.classes[:1] if self.flow.crowding.classes else ()
+        )
+        array = self.code.scratch(count)
+        with self.code.loop(0, count) as index:
+            self.code.store(array, index, 0)
+        return array
+
+    def excess(self, loads: Array, here: EvalSite) -> tuple[Array, Value]:
+        """How far each class is over its capacity, and whether any is."""
+        assert self.flow.crowding is not None
+        excess, is_over = self.per_class(), self.code.variable(p.FALSE)
+        with self.context.each_cell(self.classes if self.flow.crowding.classes else (), here) as at:
+            index = self.class_of(at)
+            over = self.code.let(loads[index] - number(self.flow.size, at, self.context))
+            self.code.store(excess, index, select(over > loads[index] * CLOSE, over, 0))
+            self.code.set(is_over, is_over.value | (excess[index] > 0))
+        return excess, self.code.let(is_over.value)
+
+    def part_evicted(self, excess: Array, load: Value, here: EvalSite) -> Value:
+        """Deducts up to `load` from its class's excess, and returns the part of it that is evicted."""
+        index = self.class_of(here)
+        taken = self.code.let(p.lesser(excess[index], load))
+        self.code.add(excess, index, -taken)
         return self.code.let(select(load > 0, taken / load, 0))
 
     def evicted(self, amount: Value, part: Value, batch: EvalSite) -> Value:
         takes_room = (amount > 0) & (number(self.weight, batch, self.context) > 0)
-        return self.code.let(select(takes_room, amount * part, 0))
+        going = self.code.let(select(takes_room, amount * part, 0))
+        if self.context.is_whole(self.flow):
+            return fates.Rounder("crowded out by", batch, self.context)(going)
+        return going
 
 
 def parts_evicted(flow: Flow, here: EvalSite, context: Context) -> Array:
@@ -72,15 +100,15 @@ def parts_evicted(flow: Flow, here: EvalSite, context: Context) -> Array:
     with context.each_cell(
         [name for name in flow.dims if name not in crowd.classes], here
     ) as place:
-        loads = code.variable(0)
+        loads = crowd.per_class()
         with context.each_cell(crowd.classes, place) as at:
             load = crowd.load(crowd.residents, source_cell(flow, at, context), at)
             code.store(parts, context.cell(flow.dims, at.positions), load)
-            code.add(loads, 0, load)
-        excess = crowd.excess(loads.value, place)
+            code.add(loads, crowd.class_of(at), load)
+        excess, _ = crowd.excess(loads, place)
         with context.each_cell(crowd.classes, place) as at:
             cell = code.let(context.cell(flow.dims, at.positions))
-            code.store(parts, cell, crowd.part_evicted(excess, code.let(parts[cell])))
+            code.store(parts, cell, crowd.part_evicted(excess, code.let(parts[cell]), at))
     return parts
 
 
@@ -110,7 +138,7 @@ class Cascader(_Crowd):
                 length = number(self.cascade.lengths, place, context)
                 code.store(self.middles, turn, passed.value + length / 2)
                 code.add(passed, 0, length)
-                self._travel(line, self.middles[turn])
+                self._travel(fates.with_keys(line, context, turn + 1), self.middles[turn])
                 self._share_out(line, turn)
             if flow.beyond:
                 self._travel(line, passed.value)
@@ -124,8 +152,8 @@ class Cascader(_Crowd):
             self.delivery.close(at)
 
     def _place(self, here: EvalSite, turn: Value) -> EvalSite:
-        position = turn if self.cascade.is_forward else self.count - 1 - turn
-        return here.at({self.cascade.dimension: position})
+        label = turn if self.cascade.is_forward else self.count - 1 - turn
+        return here.at({self.cascade.dimension: label})
 
     def _from_origin(self, batch: EvalSite, origin: Value) -> EvalSite:
         return replace(self._place(batch, origin), matters=batch.matters)
@@ -166,7 +194,10 @@ class Cascader(_Crowd):
                 survival <= before + CLOSE, guard, batch, survival, self.flow.surviving, message
             )
             amount = code.let(movers.amounts[index])
-            left = code.let(select(amount > 0, amount * p.lesser(survival / before, 1), 0))
+            chance = p.lesser(survival / before, 1)
+            left = code.let(select(amount > 0, amount * chance, 0))
+            if self.context.is_whole(self.flow):
+                left = fates.binomial(amount, chance, "surviving", batch, self.context)
             code.store(movers.amounts, index, left)
             code.store(movers.means[_SURVIVED], index, select(left > 0, survival, 1))
             self.delivery.book(batch, batch.brood, {"lost": amount - left})
@@ -174,7 +205,7 @@ class Cascader(_Crowd):
     def _share_out(self, line: EvalSite, turn: Value) -> None:
         """Each class in order gives up its movers, then its residents, until the rest fit."""
         code, context, place = self.code, self.context, self._place(line, turn)
-        loads = code.variable(0)
+        loads = self.per_class()
         of_residents, of_movers = (code.scratch(self.movers.cells) for _ in range(2))
         with context.each_cell(self.classes, place) as at:
             cell = context.cell(self.classes, at.positions)
@@ -184,15 +215,16 @@ class Cascader(_Crowd):
                 self.load(self.residents, source_cell(self.flow, at, context), at),
             )
             code.store(of_movers, cell, self.load(self.movers, cell, at))
-            code.add(loads, 0, of_residents[cell] + of_movers[cell])
-        excess = self.excess(loads.value, place)
-        if not self.flow.beyond:
-            code.set(excess, select(turn.eq(self.count - 1), 0, excess.value))
-        with code.when((excess.value > 0) | self.movers.is_occupied):
+            load = of_residents[cell] + of_movers[cell]
+            if not self.flow.beyond:  # With nowhere further to go, the last label takes all.
+                load = select(turn.eq(self.count - 1), 0, load)
+            code.add(loads, self.class_of(at), load)
+        excess, is_over = self.excess(loads, place)
+        with code.when(is_over | self.movers.is_occupied):
             with context.each_cell(self.classes, place) as at:
                 cell = context.cell(self.classes, at.positions)
-                onward = self.part_evicted(excess, of_movers[cell])
-                leaving = self.part_evicted(excess, of_residents[cell])
+                onward = self.part_evicted(excess, of_movers[cell], at)
+                leaving = self.part_evicted(excess, of_residents[cell], at)
                 settled = self._settle(at, onward)
                 self._evict(at, turn, leaving)
                 self._join(at, settled)

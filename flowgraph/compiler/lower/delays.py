@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from flowgraph.compiler.lower import fates
 from flowgraph.compiler.lower.context import Context, EvalSite
 from flowgraph.compiler.lower.expressions import number
 from flowgraph.diagnostics import Guard
@@ -46,6 +47,7 @@ def enter_delay(
 
     with context.code.when(amount.ne(0)):
         batch = here.only_where(amount.ne(0), attributes=means)
+        batch = fates.in_batch(batch, store, brood, as_value(0, "int"), context)
         if isinstance(time, TimeDistribution):
             _own_times(holder, time, batch, cell, amount, deposit, context, after_exit)
         else:
@@ -84,7 +86,11 @@ def _one_time(
     steps = code.let(select(steps >= 0, p.lesser(steps, longest), 0))  # A NaN has stopped the run.
     rounding = code.let((steps + 1) * CLOSE)  # 0.3 days are three whole steps of 0.1.
     whole = code.let(operation("floor", steps + rounding))
-    late = code.let(amount * select(steps - whole > rounding, steps - whole, 0))
+    part = select(steps - whole > rounding, steps - whole, 0)
+    is_whole = context.is_whole(holder)
+    late = code.let(
+        fates.binomial(amount, part, "late after", here, context) if is_whole else amount * part
+    )
     due = code.let(here.step + p.to_int(whole))
     with code.loop(0, 2) as extra:
         deposit(due + extra, select(extra.eq(0), amount - late, late))
@@ -114,8 +120,13 @@ def _own_times(
         _require_whole_step(
             holder, at_once <= _MOST_LATENESS * mean, at_once, problem, here, context
         )
+    luck = fates.Multinomial(amount, amount, context) if context.is_whole(holder) else None
     with code.loop(0, kernel.length[cell]) as wait:
         part = select(amount.ne(0) & p.is_finite(mean), amount * kernel.part(wait), 0)
+        if luck:
+            part = luck(code.let(part), "waiting after", fates.with_keys(here, context, wait))
+            # The last part is too small to be known to many digits, so it takes all who are left.
+            part = part + select(wait.eq(kernel.length[cell] - 1), luck.left.value, 0)
         deposit(p.lesser(here.step + wait, _horizon(holder, context)), part)
 
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from flowgraph.compiler.lower.context import Context, EvalSite, flat_index
-from flowgraph.compiler.lower.expressions import position, shift_of
+from flowgraph.compiler.lower.expressions import position
 from flowgraph.compiler.lower.rate_limits import source_dims
 from flowgraph.ir.program import Value, as_value
 from flowgraph.model.checked_model import End, Flow
-from flowgraph.model.terms import Constant
+from flowgraph.model.terms import Constant, shift_of
 
 
 def can_hand_over(flow: Flow, context: Context) -> bool:

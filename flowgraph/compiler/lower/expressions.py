@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from flowgraph.compiler.lower.context import Context, EvalSite
-from flowgraph.compiler.lower.draws import drawn
+from flowgraph.compiler.lower.draws import drawn, quantile
 from flowgraph.compiler.lower.lookups import looked_up, points_passed
 from flowgraph.compiler.lower.windows import over_window
 from flowgraph.compiler.plan.lazy_evaluation import CHANGES_LABELS, refs_at_hand
@@ -25,6 +25,7 @@ from flowgraph.model.terms import (
     AtLabel,
     BatchAttribute,
     BroodPart,
+    Carried,
     ClockRead,
     Constant,
     Guarded,
@@ -32,12 +33,15 @@ from flowgraph.model.terms import (
     Lookup,
     Operation,
     PositionAlong,
+    Quantile,
     RandomDraw,
     Reduction,
     Reference,
     SampledValue,
+    Scan,
     TableSegment,
     Term,
+    shift_of,
 )
 
 _LARGEST_UNROLLED_POWER = 16
@@ -72,16 +76,6 @@ def position(term: Term, dimension: str, here: EvalSite, context: Context) -> tu
         (value >= 0) & (value < count) & operation("floor", value).eq(value)
     )
     return context.code.let(p.to_int(select(is_label, value, 0))), is_label
-
-
-def shift_of(term: Term, dimension: str) -> int:
-    """1 for the position of the next label, -1 for the previous one's, and 0 for any other term."""
-    match term:
-        case Operation(
-            name="+", args=(LabelPosition(dimension=own), Constant(value=1 | -1 as steps))
-        ):
-            return int(steps) if own == dimension else 0
-    return 0
 
 
 def subject_of(variable: Variable, context: Context) -> Guard:
@@ -156,6 +150,12 @@ def with_reductions(
         if node in seen:
             return
         seen.add(node)
+        if isinstance(node, Scan):
+            if node is term or not any(map(_can_stop_run, node.walk())):
+                here = replace(
+                    here, reduced={**here.reduced, node: _scanned_ahead(node, here, context)}
+                )
+            return
         if not isinstance(node, Reduction):
             for arg in node.args:
                 visit(arg, looped)
@@ -228,10 +228,15 @@ def _computed(term: Term, here: EvalSite, context: Context) -> Value:
             return select(is_label, number(term.args[0], inside, context), math.nan)
         case PositionAlong():
             return _along(term, here, context)
-        case Reduction() if term in here.reduced:
+        case Reduction() | Scan() if term in here.reduced:
             return here.reduced[term][context.cell(_in_order(term.dims, context), here.positions)]
         case Reduction():
             return _reduced(term, here, context)
+        case Scan():
+            return _scanned(term, here, context)
+        case Carried():
+            assert here.carried is not None
+            return here.carried
         case Guarded():
             return _guarded(term, arguments()[0], here, context)
         case TableSegment():
@@ -240,6 +245,8 @@ def _computed(term: Term, here: EvalSite, context: Context) -> Value:
             return looked_up(term, arguments(), here, context)
         case RandomDraw():
             return drawn(term, arguments(), here, context)
+        case Quantile():
+            return quantile(term, arguments(), context)
         case SampledValue():
             row = p.to_int(arguments()[0]) * context.model.cells(term.cell_dims)
             cell = context.cell(term.cell_dims, here.positions)
@@ -371,6 +378,60 @@ def _reduced(term: Reduction, here: EvalSite, context: Context) -> Value:
         value = number(term.args[0], here.at({dimension: index}), context)
         code.set(result, combined(how, result.value, value))
     return result.value
+
+
+def _scan(
+    term: Scan,
+    steps: Value | int,
+    keep: Callable[[EvalSite, Value], None],
+    here: EvalSite,
+    context: Context,
+) -> None:
+    """Takes the first `steps` labels of a scan, passing each one's site and value to `keep`."""
+    code, count = context.code, len(context.model.dimensions[term.dimension])
+    carried = code.variable(term.first, _differs_by_lane(term, here, context))
+    with code.loop(0, steps) as turn:
+        at = here.at({term.dimension: turn if term.is_forward else count - 1 - turn})
+        at = replace(at, carried=code.let(carried.value), known=ChainMap())
+        code.set(carried, number(term.args[0], at, context))
+        keep(at, carried.value)
+
+
+def _differs_by_lane(term: Scan, here: EvalSite, context: Context) -> bool:
+    """Whether a scan is wide, which is known only once its step has been lowered."""
+    at = replace(
+        here.at({term.dimension: as_value(0, "int")}), carried=as_value(0), known=ChainMap()
+    )
+    with context.code.discarded():
+        return number(term.args[0], at.only_where(p.FALSE), context).is_wide
+
+
+def _scanned(term: Scan, here: EvalSite, context: Context) -> Value:
+    code, own = context.code, here.positions[term.dimension]
+    count = len(context.model.dimensions[term.dimension])
+    result = code.variable(0, own.is_wide or _differs_by_lane(term, here, context))
+
+    def keep(at: EvalSite, value: Value) -> None:
+        code.set(result, select(at.positions[term.dimension].eq(own), value, result.value))
+
+    steps = count if own.is_wide else own + 1 if term.is_forward else count - own
+    _scan(term, steps, keep, here, context)
+    return result.value
+
+
+def _scanned_ahead(term: Scan, here: EvalSite, context: Context) -> p.Array:
+    """A scan's value in every cell, found in one pass."""
+    own = _in_order(term.dims, context)
+    others = [name for name in own if name != term.dimension]
+    with context.each_cell(others, replace(here, known=ChainMap())) as line:
+        is_wide = _differs_by_lane(term, line, context)
+        array = context.code.scratch(context.model.cells(own), is_wide=is_wide)
+
+        def keep(at: EvalSite, value: Value) -> None:
+            context.code.store(array, context.cell(own, at.positions), value)
+
+        _scan(term, len(context.model.dimensions[term.dimension]), keep, line, context)
+    return array
 
 
 def _along(term: PositionAlong, here: EvalSite, context: Context) -> Value:

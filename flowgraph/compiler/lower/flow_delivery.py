@@ -6,6 +6,7 @@ from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import replace
 
+from flowgraph.compiler.lower import fates
 from flowgraph.compiler.lower.context import Context, EvalSite
 from flowgraph.compiler.lower.direct_delivery import Handover, can_hand_over
 from flowgraph.compiler.lower.expressions import number, position
@@ -95,6 +96,7 @@ class _Arrival:
 
     def _in_target(self, here: EvalSite, picks: Mapping[str, Value]) -> EvalSite:
         positions = {**here.positions, **picks}
+        here = fates.keeping_origin(here, self.context) if self.holder.duration else here
         return replace(
             here, positions={name: positions[name] for name in self.holder.dims}, known=ChainMap()
         )
@@ -120,7 +122,10 @@ class _Arrival:
                     name: p.to_int(means.pop(name)) for name in self.holder.dims if name in means
                 }
                 born = slot if self.keeps_cohorts else now
-                self._arrive(self._in_target(at, picks), brood, born, transit.amounts[index], means)
+                batch = fates.in_batch(at, transit, brood, slot - now, context)
+                self._arrive(
+                    self._in_target(batch, picks), brood, born, transit.amounts[index], means
+                )
         transit.clear()
 
 
@@ -180,7 +185,10 @@ class Delivery:
         """How much of a batch arrives, and with what attributes."""
         arrived, surviving = moved, self.flow.surviving
         if surviving:
-            arrived = moved * number(surviving, batch.only_where(moved.ne(0)), self.context)
+            chance = number(surviving, batch.only_where(moved.ne(0)), self.context)
+            arrived = moved * chance
+            if self.context.is_whole(self.flow):
+                arrived = fates.binomial(moved, chance, "surviving", batch, self.context)
             arrived = select(moved.ne(0), arrived, 0) if surviving.attributes else arrived
         return self.code.let(arrived), self.means_on_arrival(moved, batch)
 

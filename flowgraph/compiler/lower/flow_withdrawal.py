@@ -6,11 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
+from flowgraph.checks.whole_model.whole_animals import is_poisson
+from flowgraph.compiler.lower import fates
 from flowgraph.compiler.lower.context import Context, EvalSite
 from flowgraph.compiler.lower.crowding import Cascader, parts_evicted
 from flowgraph.compiler.lower.expressions import given_material, hoist, number
 from flowgraph.compiler.lower.flow_delivery import Delivery
-from flowgraph.compiler.lower.holders import received, split_rounding
+from flowgraph.compiler.lower.holders import overdrawn, received, split_rounding
 from flowgraph.compiler.lower.rate_limits import (
     demand,
     granted,
@@ -54,10 +56,19 @@ def take(flow: Flow, delivery: Delivery, here: EvalSite, context: Context) -> No
             with given_material((flow.size, flow.surviving), has_material, at, context) as held:
                 _take_from_cell(flow, source, wanted, delivery, held, context)
         else:
-            moved = number(flow.size, at, context)
+            moved = _entering(flow, at, context)
             delivery.send(at, None, ZERO, moved, *delivery.survivors(moved, at))
         with context.each_cell(spread, at) as within:
             delivery.close(within)
+
+
+def _entering(flow: Flow, here: EvalSite, context: Context) -> Value:
+    size = number(flow.size, here, context)
+    if not context.is_whole(flow):
+        return size
+    if is_poisson(flow, context.model):
+        return fates.poisson(size, here, context)
+    return fates.Rounder("arriving by", here, context)(size)
 
 
 def _send_withdrawn(flow: Flow, delivery: Delivery, here: EvalSite, context: Context) -> None:
@@ -136,6 +147,9 @@ def _take_from_cell(
     # An empty batch is worth a branch only where there is much to work out for it.
     is_costly = spread or (store.means and not store.slots)
     skips_empty = is_costly and not source.may_be_negative
+    is_by_chance = context.is_whole(flow) and flow.kind in ("share", "rest")
+    is_rounded = context.is_whole(flow) and flow.kind in ("rate", "amount", "above")
+    rounded = fates.Rounder("leaving by", here, context) if is_rounded else None
     with code.when(p.TRUE if is_idle is p.FALSE else ~is_idle), store.each_brood() as brood:
         lot = _Lot(delivery, context) if gathers else None
         with store.each_slot(brood, here.step if flow.kind == "exit" else None) as slot:
@@ -143,11 +157,19 @@ def _take_from_cell(
             amount = code.let(store.amounts[index])
             with code.when(amount.ne(0) if skips_empty else p.TRUE):
                 batch = here.only_where(amount.ne(0), attributes=store.attributes_at(index))
+                assert here.step is not None
+                batch = fates.in_batch(batch, store, brood, slot - here.step, context)
                 left = code.variable(amount)
+                luck = _Luck(flow, source, index, amount, context) if is_by_chance else None
                 with context.each_cell(spread, batch) as at:
+                    due = luck.due if luck else left.value
                     moved = _limited(
-                        flow, source, wanted(index, amount, at), index, left.value, at, context
+                        flow, source, wanted(index, amount, at), index, due, at, context
                     )
+                    if luck:
+                        moved = luck.taken(moved, at)
+                    elif rounded:
+                        moved = code.let(p.lesser(rounded(moved), left.value))
                     code.set(left, left.value - moved)
                     if lot:
                         lot.add(moved, at)
@@ -191,6 +213,31 @@ def _limited(
         )
     needs_limit = is_split or (flow.kind in ("rate", "amount") and not source.may_be_negative)
     return code.let(p.lesser(wanted, left)) if needs_limit else wanted
+
+
+class _Luck:
+    """Draws how many whole animals of a batch a share takes, for each of its destinations."""
+
+    def __init__(
+        self, flow: Flow, source: Holder, index: Value, amount: Value, context: Context
+    ) -> None:
+        # A junction's shares are all of what arrived, so each allows for the luck of those before.
+        is_split = source.kind == "junction" and flow.kind == "share"
+        self.overdrawn = overdrawn(source.name, context) if is_split else None
+        self.index, self.code = index, context.code
+        due = amount + self.overdrawn[index] if self.overdrawn else amount
+        self.draw = fates.Multinomial(amount, due, context)
+
+    @property
+    def due(self) -> Value:
+        """What would be left if every share so far had taken its mean."""
+        return self.draw.expected.value
+
+    def taken(self, mean: Value, here: EvalSite) -> Value:
+        count = self.draw(mean, "leaving by", here)
+        if self.overdrawn:
+            self.code.add(self.overdrawn, self.index, count - mean)
+        return count
 
 
 class _Lot:

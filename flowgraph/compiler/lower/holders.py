@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import partial
 
+from flowgraph.compiler.lower import fates
 from flowgraph.compiler.lower.context import Context, EvalSite
 from flowgraph.compiler.lower.delays import enter_delay
 from flowgraph.compiler.lower.expressions import given_material, hoist, number
@@ -65,6 +66,14 @@ def received(holder: str, context: Context) -> Array:
     )
 
 
+def overdrawn(holder: str, context: Context) -> Array:
+    """How many more whole animals than their due the shares of a junction have taken in this step."""
+    amounts = context.stores[holder].amounts
+    return context.code.array(
+        ("overdrawn", holder), "work", is_wide=True, cells=amounts.cells, rows=amounts.rows
+    )
+
+
 def new_brood(holder: str, amount: Value, here: EvalSite, context: Context) -> Value:
     """Records material that enters from outside, and returns its brood."""
     assert here.step is not None
@@ -80,6 +89,8 @@ def start(holder: Holder, here: EvalSite, context: Context) -> None:
     assert holder.starts is not None and here.step is not None
     with context.each_cell(holder.dims, here.about(Guard(f"`{holder.name}`", holder.place))) as at:
         amount = number(holder.starts, at, context)
+        if context.is_whole(holder):
+            amount = fates.Rounder("starting", at, context)(amount)
         means = {
             name: number(track.starts, at, context)
             for name, track in holder.tracks.items()
@@ -134,6 +145,8 @@ def settle(holder: Holder, here: EvalSite, context: Context) -> None:
         code.add(account(context, "remaining", holder.name), 0, left)
         code.store(store.amounts, index, 0)
         code.store(given, index, 0)
+        if context.is_whole(holder):
+            code.store(overdrawn(holder.name, context), index, 0)
     if store.broods:
         code.set(store.broods.first, store.broods.end.value)
 

@@ -11,7 +11,7 @@ from flowgraph.ir import program as p
 from flowgraph.ir.program import Value, as_value, select
 from flowgraph.maths.operators import CLOSE
 from flowgraph.model.checked_model import Table
-from flowgraph.model.terms import Lookup, TableSegment
+from flowgraph.model.terms import Lookup, RunningLookup, TableSegment
 
 # Up to here, comparing all lanes with every point beats a search in which each loads its own.
 _MOST_POINTS_SCANNED = 64
@@ -48,7 +48,19 @@ def looked_up(term: Lookup, values: Sequence[Value], here: EvalSite, context: Co
     guard = Guard(f"`{table.name}`", term.place, code="outside-table")
     message = f"The table `{table.name}` has no value for this lookup"
     context.require(result.eq(result), guard, here, result, term, message)
-    return result
+    if not isinstance(term, RunningLookup):
+        return result
+    width = code.let(code.setting("table_width", table.name, 0).value)
+    points, extreme = (
+        code.array(("table_axis", table.name, 0), "given"),
+        code.variable(result, result.is_wide),
+    )
+    with code.loop(0, width) as point:
+        index = code.let(curve * width + point)
+        is_passed = (point <= brackets[0].lower) & (points[index] <= values[0])
+        further = p.combined(term.how, extreme.value, stored[index])
+        code.set(extreme, select(is_passed, further, extreme.value))
+    return extreme.value
 
 
 def points_passed(term: TableSegment, value: Value, here: EvalSite, context: Context) -> Value:

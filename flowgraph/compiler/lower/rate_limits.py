@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from flowgraph.checks.whole_model.schedule import is_limited, rate_outflows
+from flowgraph.compiler.lower import fates
 from flowgraph.compiler.lower.context import Context, EvalSite
 from flowgraph.compiler.lower.expressions import number
 from flowgraph.diagnostics import Guard
@@ -109,6 +110,15 @@ def limit_rates(holder: Holder, here: EvalSite, context: Context) -> None:
                     code.store(array, index, select(is_short, size / wanted * whole, size))
             code.store(remainders, cell, p.greater(left, 0))
             _note_shortfall(holder.name, wanted, held, at, context)
+        if context.is_whole(holder):
+            luck = fates.Multinomial(held, held, context)
+            for flow in flows:
+                with _each_part(
+                    flow, at, here.about(Guard(f"`{flow.name}`", flow.place)), context
+                ) as part:
+                    array, index = granted(flow, part, context)
+                    code.store(array, index, luck(code.let(array[index]), "moving by", part))
+            code.store(remainders, cell, luck.left.value)
         if store.is_plain:
             code.store(store.amounts, cell, remainders[cell])
 

@@ -11,11 +11,12 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 
 from flowgraph.model.checked_model import EACH_STEP, CheckedModel, Flow, Formula, Variable, Window
-from flowgraph.model.terms import AtLabel, PositionAlong, Reduction, Reference, Term
+from flowgraph.model.terms import AtLabel, PositionAlong, Reduction, Reference, Scan, Term
 
 # A value that would be worked out more often than both of these is computed once, beforehand.
 _MOST_USES, _MOST_USES_PER_CELL = 3, 1.5
-CHANGES_LABELS = AtLabel | PositionAlong | Reduction  # These read their arguments at other labels.
+# These read their arguments at other labels.
+CHANGES_LABELS = AtLabel | PositionAlong | Reduction | Scan
 
 
 def deferred_names(
@@ -90,7 +91,7 @@ def _can_wait(variable: Variable, model: CheckedModel) -> bool:
         return False
     if isinstance(variable, Formula):
         shares_work = any(
-            isinstance(node, PositionAlong)
+            isinstance(node, PositionAlong | Scan)
             or (isinstance(node, Reduction) and node.dims < set(variable.dims))
             for node in variable.term.walk()
         )
@@ -106,7 +107,7 @@ def _count(
     seen.add(term)
     if isinstance(term, Reference):
         uses[term.name] += times
-    elif isinstance(term, Reduction):
+    elif isinstance(term, Reduction | Scan):
         times *= len(model.dimensions[term.dimension])
     for arg in term.args:
         _count(arg, times, uses, set() if isinstance(term, CHANGES_LABELS) else seen, model)

@@ -39,6 +39,7 @@ class _Part:
     time: st.Time | None = None
     year: st.Year | None = None
     restart: st.Restart | None = None
+    whole: list[st.Whole] = field(default_factory=list)
     orders: list[st.Order | st.Together] = field(default_factory=list)
     gives: list[Word] = field(default_factory=list)
     definitions: list[st.Definition] = field(default_factory=list)
@@ -111,6 +112,7 @@ class _Assembler:
             time=part.time,
             year_start=part.year.start if part.year else YearStart(),
             restart=part.restart,
+            whole=tuple(word for item in part.whole for word in item.names),
             dimensions=self.dimensions,
             copies=self.copies,
             definitions={
@@ -169,6 +171,10 @@ class _Assembler:
                 self.has_lost_names = True
                 return part
             self._apply([item for item in statements if item not in bases], part, ())
+            if self.gives:
+                part.definitions = modules.from_neighbours(
+                    part.definitions, prefix, self.gives, self.dimensions, self.problems
+                )
             while part.orders:
                 with self.problems.gathering():
                     if isinstance(order := part.orders.pop(0), st.Order):
@@ -226,6 +232,8 @@ class _Assembler:
                 part.year = statement
             case st.Restart():
                 part.restart = statement
+            case st.Whole():
+                part.whole.append(statement)
             case st.Order() | st.Together():
                 part.orders.append(statement)
             case st.Gives():
@@ -360,7 +368,9 @@ class _Assembler:
         resampling = [
             item for item in module.definitions if isinstance(item, st.Resample | st.Sample)
         ]
-        for statement in filter(None, (module.time, module.year, module.restart, *resampling)):
+        for statement in filter(
+            None, (module.time, module.year, module.restart, *module.whole, *resampling)
+        ):
             message = "This is for the model that uses the module to say."
             self.problems.add("bad-module", message, statement.place, "Take this statement out.")
         self.modules[use.name] = module.title.text

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from flowgraph.diagnostics import Problems, listing, suggest
 from flowgraph.language import statements as st
-from flowgraph.language.expressions import Name, Word
+from flowgraph.language.expressions import BUILT_IN_NAMES, MONTHS, Name, Word
 
 
 def check_gives(
@@ -41,6 +41,47 @@ def connected(
         for item in definitions
     )
     return [replace(item, choices=(*use.choices, *item.choices)) for item in joined]
+
+
+def from_neighbours(
+    definitions: Sequence[st.Definition],
+    prefix: str,
+    gives: Mapping[str, frozenset[str]],
+    dimensions: Mapping[str, Sequence[str]],
+    problems: Problems,
+) -> list[st.Definition]:
+    """Connects each need that its user's file has no name for to the module there that gives it.
+
+    This is done as each file ends, so that a new name in a variant cannot take a need over.
+    """
+    taken = {item.name for item in definitions}
+    everywhere = {*dimensions, *(label for labels in dimensions.values() for label in labels)}
+    everywhere |= {t.name.text for item in definitions for t in getattr(item, "tracks", ())}
+    everywhere |= {*BUILT_IN_NAMES, *MONTHS}
+
+    def supplied(item: st.Definition) -> st.Definition:
+        if not (isinstance(item, st.Equation) and isinstance(need := item.expression, Name)):
+            return item
+        is_open = need.place == item.place and item.scope == prefix
+        if not is_open or prefix + need.text in taken or need.text in everywhere:
+            return item
+        givers = [
+            module.removeprefix(item.scope)
+            for module, names in gives.items()
+            if need.text in names and f"{module}.{need.text}" != item.own_name
+            if module.rpartition(".")[0] == item.scope.removesuffix(".")
+        ]
+        if len(givers) > 1:
+            message = f"The module needs `{need.text}`, and {listing(givers)} each give one."
+            hint = f"Say which: add `with {need.text} = {givers[0]}.{need.text}` to `use`."
+            problems.add("bad-module", message, item.place, hint)
+        return (
+            replace(item, expression=Name(need.place, f"{givers[0]}.{need.text}"))
+            if givers
+            else item
+        )
+
+    return list(map(supplied, definitions))
 
 
 def _port_name(port: st.Needs) -> str:

@@ -11,7 +11,15 @@ from flowgraph.data.text_files import require_encoding
 from flowgraph.diagnostics import Place, fail, listing, suggest
 from flowgraph.language.expressions import WithUnit, Word
 from flowgraph.language.parsing.expression_reader import as_name, day_of_year, is_quoted, to_number
-from flowgraph.language.statements import Bound, Clock, DataSource, Provenance, Range, Track
+from flowgraph.language.statements import (
+    Bound,
+    Clock,
+    Correlation,
+    DataSource,
+    Provenance,
+    Range,
+    Track,
+)
 
 PERIODS = ("day", "week", "month", "year")
 FLOW_KINDS = ("rate", "share", "hazard", "amount", "above")
@@ -30,13 +38,15 @@ _RESERVED = ("if", "not", "by", "during", "initially", "otherwise")
 CITED = ("source", "assumed", "meant")
 _DIALECT = ("sheet", "dates", "decimal", "encoding")
 _FILE = ("from", "where", *_DIALECT)
-_TRACKING = ("by", "track", "starts", "gains", *CITED)
+_TRACKING = ("by", "track", "starts", "gains", "each", *CITED)
+_EACH_STEP = ("noise", "equation", "stock", "cohorts", "delay")
 _ALLOWED = {
     "equation": ("each", "range", *CITED),
     "needs": ("range", *CITED),
     "param": ("range", *CITED),
+    "drawn param": ("range", "correlated", *CITED),
     "param with a table": (*_FILE, "range", *CITED),
-    "noise": ("each", "range", *CITED),
+    "noise": ("each", "range", "correlated", *CITED),
     "function": CITED,
     "dimension": (*_FILE, *CITED),
     "params": (*_FILE, *CITED),
@@ -62,8 +72,12 @@ CLAUSE_KEYWORDS = frozenset(keyword for allowed in _ALLOWED.values() for keyword
 _INSTEAD = {
     ("equation", "by"): "Dimensions go before the `=`: `name by reach = ...`.",
     ("param", "by"): "Dimensions go before the `=`: `param name by reach = ...`.",
+    ("drawn param", "by"): "Dimensions go before the `~`: `param name by reach ~ ...`.",
     ("noise", "by"): "Dimensions go before the `~`: `noise name by reach ~ ...`.",
-    ("param", "each"): "A param holds for the whole run. What is drawn afresh is `noise`.",
+    **dict.fromkeys(
+        [("param", "each"), ("drawn param", "each")],
+        "A param holds for the whole run. What is drawn afresh is `noise`.",
+    ),
     ("output", "each"): "Write `by year`.",
     ("stock", "for"): "To hold material for a time, make it a `delay`.",
     ("cohorts", "for"): "To hold material for a time, make it a `delay`.",
@@ -115,6 +129,17 @@ def fields_from(kind: str, clauses: Sequence[Clause], rows: tuple[Place, ...]) -
         if keyword == "track":
             require_plain_name(clause.parts[0])
             tracks.append({"name": clause.parts[0], "unit": clause.parts[1]})
+        elif keyword == "correlated":
+            value, how, subject = clause.parts
+            fields["correlations"] = (
+                *fields.get("correlations", ()),
+                Correlation(value, how.text, subject),
+            )
+        elif keyword == "each" and "track" in allowed:
+            if not tracks or _clause_fields(clause).get("clock"):
+                hint = "An attribute can begin afresh: `track moved starts 0 each step`."
+                fail("bad-clause", f"`each` does not belong on this {kind}.", clause.place, hint)
+            tracks[-1]["is_each_step"] = True
         elif keyword == "where":
             data["filters"] = (*data.get("filters", ()), (clause.parts[0], clause.parts[2]))
         elif keyword in _DIALECT or is_codes:
@@ -139,9 +164,14 @@ def fields_from(kind: str, clauses: Sequence[Clause], rows: tuple[Place, ...]) -
 
 def _refuse_misplaced_form(kind: str, clause: Clause) -> None:
     keyword = clause.keyword.text
-    if keyword == "each" and clause.parts[0].text == "step" and kind not in ("noise", "equation"):
+    if keyword == "each" and clause.parts[0].text == "step" and kind not in _EACH_STEP:
         hint = "Write `per step` after its size." if kind == "flow" else "Leave it out."
-        fail("bad-clause", "Only `noise` or an equation says `each step`.", clause.place, hint)
+        fail(
+            "bad-clause",
+            "Only `noise`, an equation or an attribute says `each step`.",
+            clause.place,
+            hint,
+        )
     if keyword == "amount" and clause.parts[-1] and clause.parts[-1].text != "step":
         period = clause.parts[-1].text
         hint = f"Write `rate ... per {period}` to spread it over the time, or `each {period}` to move it at once."
@@ -180,8 +210,11 @@ def _clause_fields(clause: Clause) -> dict[str, Any]:
         case "by" if len(parts) == 2:
             one_of(parts[1], ("year",))
             return {"by": (parts[1],), "by_brood": True}
-        case "by" | "starts" | "when" | "surviving" | "weighing" | "evicting" | "after" | "before":
+        case "by" | "starts" | "when" | "surviving" | "weighing" | "after" | "before":
             return {keyword: parts[0]}
+        case "evicting":
+            classes = parts[-1] if len(parts) > 1 else None
+            return {"evicting": parts[0], "grouped_by": classes and as_name(classes)}
         case "cascading":
             return {"cascading": True, "along": as_name(parts[-1]) if parts[-1] else None}
         case "grouped":

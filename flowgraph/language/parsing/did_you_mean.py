@@ -26,6 +26,7 @@ EXAMPLES = {
     "resample": "resample years 1990 to 2020",
     "order": "order hatching, predation",
     "together": "together predation, harvest",
+    "whole": "whole animals",
     "observe": 'observe adults  error lognormal(0.2)  from "counts.csv"',
     "sample": 'sample params from "posterior.csv"',
     "choice": "choice recruits, with its options indented below it",

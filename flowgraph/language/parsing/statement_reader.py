@@ -138,6 +138,10 @@ class StatementReader(ExpressionReader):
         self._refuse_rows()
         return st.Together(place=place, flows=flows)
 
+    def whole(self, place: Place, names: tuple[Word, ...]) -> st.Whole:
+        self._refuse_rows()
+        return st.Whole(place=place, names=names)
+
     def observe(self, place: Place, name: Word, error: Any, clauses: Clauses) -> st.Observe:
         fields = self._fields("observe", clauses)
         return st.Observe(place=name.place, name=name.text, target=name, error=error, **fields)
@@ -223,7 +227,7 @@ class StatementReader(ExpressionReader):
         return st.WideParam(**head, **fields)
 
     def uncertain_param(self, place: Place, *parts: Any) -> st.Draw:
-        return self._draw("param", *parts)
+        return self._draw("drawn param", *parts)
 
     def noise(self, place: Place, *parts: Any) -> st.Draw:
         return self._draw("noise", *parts)

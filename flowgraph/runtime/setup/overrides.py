@@ -7,7 +7,7 @@ import numbers
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from flowgraph.language.assembly.picked_labels import (
 )
 from flowgraph.language.parsed_model import ParsedModel
 from flowgraph.language.statements import own_name
-from flowgraph.model.checked_model import CheckedModel, Parameter, Series
+from flowgraph.model.checked_model import CHANGES, CheckedModel, Parameter, Series, change_of
 from flowgraph.model.units import BARE, parse_unit
 from flowgraph.resources import bundled_models
 from flowgraph.runtime.setup.options import RunOptions
@@ -35,6 +35,9 @@ _QUANTITY = re.compile(
 )
 
 
+_CHANGE = re.compile(rf"\s*({'|'.join(CHANGES)})\s+(\S.*)")
+
+
 @dataclass(frozen=True)
 class Overrides:
     """The values and data given for a run, keyed by the full names of what they replace."""
@@ -42,11 +45,14 @@ class Overrides:
     values: dict[str, list[tuple[tuple[str, ...], Any]]]  # (labels, value) pairs
     sources: dict[str, Any]
     bound: frozenset[str]  # The names for which an override changes the model's structure
+    # For an input that is multiplied or added to, its (labels, "plus 2") pairs
+    changes: dict[str, list[tuple[tuple[str, ...], str]]] = field(default_factory=dict)
 
     @staticmethod
     def of(options: RunOptions, parsed: ParsedModel) -> Overrides:
         problems = Problems()
         values: dict[str, list[tuple[tuple[str, ...], Any]]] = {}
+        changes: dict[str, list[tuple[tuple[str, ...], Any]]] = {}
         sources = {}
         for text, value in options.set.items():
             with problems.gathering():
@@ -54,7 +60,11 @@ class Overrides:
                 name = full_target(name, parsed, (st.Param, st.Draw, st.Input), "param or input")
                 if not (settings := list(_by_label(labels, value, parsed))):
                     fail("bad-option", f"`{text}` is set to no value at all.")
-                values.setdefault(name, []).extend(settings)
+                for setting in settings:
+                    is_change = isinstance(parsed.definitions[name], st.Input) and change_in(
+                        setting[1]
+                    )
+                    (changes if is_change else values).setdefault(name, []).append(setting)
         for text, source in options.inputs.items():
             with problems.gathering():
                 name = full_target(text, parsed, (st.Input, st.Table, st.Observe), "input or table")
@@ -70,7 +80,25 @@ class Overrides:
             or (isinstance(item, st.Param) and st.SAMPLE in parsed.definitions)
             or (isinstance(item, st.Input) and item.default)
         ]
-        return Overrides(values, sources, frozenset(bound))
+        bound += [
+            change_of(text.split()[0], name)[0] for name in changes for _, text in changes[name]
+        ]
+        return Overrides(values, sources, frozenset(bound), changes)
+
+    def settings_of(self, name: str) -> list[tuple[tuple[str, ...], Any]]:
+        """What is set for a param or an input, or for the hidden param that changes an input."""
+        return self.values.get(name) or [
+            (labels, change[1])
+            for changed, settings in self.changes.items()
+            for labels, text in settings
+            if (change := change_in(text)) and change_of(change[0], changed)[0] == name
+        ]
+
+
+def change_in(given: Any) -> tuple[str, str] | None:
+    """The word and the number of a setting such as "plus 2" or "times 0.5"; None for a value."""
+    found = _CHANGE.fullmatch(given) if isinstance(given, str) else None
+    return (found[1], found[2]) if found else None
 
 
 def _by_label(
@@ -170,14 +198,16 @@ def overridden(
     values = np.full(shape, np.nan)
     if isinstance(variable, Parameter):
         values.flat[:] = variable.values
-    settings = sorted(overrides.values.get(variable.name, []), key=lambda item: len(item[0]))
+    written = values.copy()
+    settings = sorted(overrides.settings_of(variable.name), key=lambda item: len(item[0]))
     _refuse_series(variable, [picked for picked, _ in settings], model)
     # For each cell: the number of labels in its setting, that setting, and a rival with as many
     depth, setter, rival = (np.full(shape, -1) for _ in range(3))
     for number, (picked, given) in enumerate(settings):
-        value = number_given(given, variable, model)
-        require_within_limits(value, variable.limits, None)
         at = index_of_labels(picked, variable.dims, model.parsed, name)
+        value = _value_set(given, written[at], variable, model)
+        for each in np.unique(value):
+            require_within_limits(each, variable.limits, None)
         differing = np.where(values[at] != value, setter[at], rival[at])
         rival[at] = np.where(depth[at] == len(picked), differing, -1)
         values[at], depth[at], setter[at] = value, len(picked), number
@@ -191,6 +221,28 @@ def overridden(
         message = f"`{variable.name}` is set for some labels only, and has no value for the rest."
         fail("bad-option", message, None, "Set it for all labels as well.")
     return values.ravel()
+
+
+def _value_set(
+    given: Any, written: np.ndarray, variable: Parameter | Series, model: CheckedModel
+) -> float | np.ndarray:
+    """The value that a setting gives, which may be a change to what is `written`."""
+    if variable.is_hidden and isinstance(given, str):  # It holds the change to an input.
+        return _difference(given, variable, model)
+    if (change := change_in(given)) is None or variable.labels_of:
+        return number_given(given, variable, model)
+    if np.isnan(written).any():
+        message = f"`{own_name(variable.name)}` is drawn at random, so it cannot be `{given}`."
+        fail("bad-option", message, None, "Change a param of its distribution, or give a number.")
+    if change[0] == "times":
+        return written * number_given(change[1], replace(variable, unit=BARE), model)
+    return written + _difference(change[1], variable, model)
+
+
+def _difference(given: str, variable: Parameter | Series, model: CheckedModel) -> float:
+    """A number to add, in which `2 [degC]` is two degrees and not a temperature."""
+    text = re.sub(r"\[\s*(deg[CF])", r"[delta_\1", given)
+    return number_given(text, replace(variable, unit=variable.unit.difference), model)
 
 
 def _refuse_series(
@@ -230,7 +282,7 @@ def setting_notes(overrides: Overrides, model: CheckedModel) -> Iterator[str]:
                 )
         if variable.unit.conversion(BARE) == (0.01, 0) and min(variable.values, default=0) >= 1:
             for _, given in settings:
-                has_unit = isinstance(given, str) and re.search(r"[%\[]", given)
+                has_unit = isinstance(given, str) and re.search(r"[%\[a-z]", given)
                 if not has_unit and 0 < (value := number_given(given, variable, model)) < 1:
                     yield (
                         f"`{own}` is in %, so {value:g} means {value:g}%: write {100 * value:g}% "

@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from flowgraph.language import statements as st
-from flowgraph.model.checked_model import CheckedModel, Flow, Reading, Window
+from flowgraph.model.checked_model import CheckedModel, Flow
+from flowgraph.model.flow_network import owners_read
 from flowgraph.views.diagram.figure import (
     UNCHANGED,
     Caption,
@@ -142,16 +143,8 @@ def _is_loss(flow: Flow, driving: set[str], model: CheckedModel) -> bool:
 
 def _drivers(flow: Flow, model: CheckedModel) -> list[str]:
     """The holders and flows that a flow's size is computed from, through any equations."""
-    waiting = [*flow.size.refs, *(flow.surviving.refs if flow.surviving else ())]
-    seen, owners = set(waiting), set()
-    while waiting:
-        variable = model.variables[waiting.pop()]
-        if isinstance(variable, Reading):
-            owners.add(variable.owner)
-        past = {variable.operand} if isinstance(variable, Window) else set()
-        new = (variable.refs | past) - seen
-        seen |= new
-        waiting += new
+    terms = filter(None, (flow.size, flow.surviving))
+    owners = {owner for term in terms for owner in owners_read(term, model)}
     return [name for name in model.parsed.definitions if name in owners]
 
 

@@ -185,6 +185,8 @@ def _facts(item: st.Definition, model: CheckedModel) -> Iterator[Content]:
                 yield "may be incomplete"
         case st.Holder() if item.may_be_negative:
             yield "may be negative"
+        case st.Holder() if model.holders[item.name].is_whole:
+            yield "whole animals, each with its own luck"
         case st.Check() if item.message:
             yield f"“{item.message}”"
     if (missing := getattr(item, "missing", None)) is not None:
@@ -212,7 +214,12 @@ class _StatementFormatter:
             case st.Holder():
                 return list(self._holder(item))
             case st.Draw():
-                return [name + glued(sign("∼"), self.typeset(item.distribution))]
+                ties = (
+                    line + words(f"{own.how} {own.subject.text}", after=False)
+                    for own in item.correlations
+                    for line in self._clauses(("correlated", own.value))
+                )
+                return [name + glued(sign("∼"), self.typeset(item.distribution)), *ties]
             case st.Function():
                 names = listed([identifier(word.text) for word in item.parameters])
                 return [self._equals(glued(name, bracketed(names)), item.expression)]
@@ -266,6 +273,7 @@ class _StatementFormatter:
         for track in holder.tracks:
             line = glued(words("tracks", before=False), identifier(track.name.text))
             parts = [glued(line, _unit(track.unit)), *self._clauses(("starts at", track.starts))]
+            parts += [words("afresh each step", False, False)] if track.is_each_step else []
             yield listed([*parts, *self._clauses(("gains", track.gains), per=track.per)])
 
     def _flow(self, flow: st.Flow) -> Iterator[Formula]:
@@ -280,7 +288,12 @@ class _StatementFormatter:
         for setting in flow.settings:
             name = glued(words("with", before=False), identifier(setting.name.text))
             yield self._equals(name, setting.value)
-        named = (("evicting", flow.evicting), ("after", flow.after), ("before", flow.before))
+        named = (
+            ("evicting", flow.evicting),
+            ("grouped by", flow.grouped_by),
+            ("after", flow.after),
+            ("before", flow.before),
+        )
         manner = [f"{word} {other.text}" for word, other in named if other]
         if flow.cascading:
             manner.append("cascading" + (f" along {flow.along.text}" if flow.along else ""))
