@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from flowgraph.api.comparisons import compare
     from flowgraph.api.diffs import diff
     from flowgraph.api.fits import fit
+    from flowgraph.api.growth_rates import growth
     from flowgraph.api.model import Model, load
+    from flowgraph.api.optima import optimise
     from flowgraph.api.results import Results
     from flowgraph.api.sensitivities import sensitivity
 
@@ -28,7 +30,9 @@ __all__ = [
     "compare",
     "diff",
     "fit",
+    "growth",
     "load",
+    "optimise",
     "sensitivity",
 ]
 
@@ -39,6 +43,8 @@ _HOMES = {
     "compare": "comparisons",
     "diff": "diffs",
     "fit": "fits",
+    "growth": "growth_rates",
+    "optimise": "optima",
     "sensitivity": "sensitivities",
 }
 

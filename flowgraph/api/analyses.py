@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import copy
+import io
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -14,12 +16,16 @@ from flowgraph.api.model import Model, open_runner
 from flowgraph.api.warnings import ModelWarnings
 from flowgraph.data.results.analysis_writers import TABLE_SUFFIXES, check_tables_file, write_tables
 from flowgraph.model.checked_model import CheckedModel
+from flowgraph.runtime.protected_files import origins
 from flowgraph.runtime.runner import Runner
+from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.views.summaries.findings import Findings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+    from flowgraph.views.diagram.page import Layout
 
 AnyModel = Model | str | os.PathLike[str]
 
@@ -120,6 +126,49 @@ class Analysis(ABC):
 
     def _repr_html_(self) -> str:
         return self._findings.html()
+
+
+class DrawnAnalysis(Analysis):
+    """An analysis whose picture is a diagram of the model."""
+
+    _OTHER_SUFFIXES: ClassVar[tuple[str, ...]] = (".svg", ".png", ".pdf", ".dot")
+
+    @abstractmethod
+    def _arranged(self) -> Layout: ...
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return self._arranged()
+
+    def _figure(self) -> Figure:
+        from matplotlib.image import imread
+
+        from flowgraph.views.diagram import layout_content
+        from flowgraph.views.plots.style import PAGE_WIDTH_INCHES, new_figure
+
+        picture = imread(io.BytesIO(layout_content(self._layout, ".png")), format="png")
+        height, width = picture.shape[:2]
+        with new_figure(min(10, PAGE_WIDTH_INCHES * height / width)) as figure:
+            axes = figure.subplots()
+            axes.imshow(picture)
+            axes.set_axis_off()
+        return figure
+
+    def _write_other(self, path: Path) -> None:
+        from flowgraph.views.diagram import write_layout
+
+        write_layout(self._layout, path)
+
+
+def runner_for_files(
+    model: str, options: RunOptions, kind: type[Analysis], paths: Collection[Path] | None
+) -> Runner:
+    """Opens a model for a command, and fails at once if the analysis cannot be saved to `paths`."""
+    runner = open_runner(model)
+    runner.prepare(options)  # Reads the modules, so that `origins` lists them.
+    for path in paths or ():
+        check_analysis_file(kind, path, origins(runner.files, options))
+    return runner
 
 
 def check_analysis_file(kind: type[Analysis], path: Path, origins: Collection[Path]) -> None:

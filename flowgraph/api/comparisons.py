@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
 from flowgraph.analysis.batches import DRAWS, MOST_SAMPLER_STEPS, require_sampling
 from flowgraph.analysis.compare.comparison import Compared, Plan, Question
+from flowgraph.analysis.risks import thresholds_of
 from flowgraph.api.analyses import Analysis, AnyModel, Table, runner_of
-from flowgraph.api.options import RunKeywords, fitted_years, names_in, run_options
+from flowgraph.api.options import RunKeywords, fitted_years, listed, names_in, run_options
 from flowgraph.api.warnings import ModelWarnings
 from flowgraph.diagnostics import fail
 from flowgraph.runtime.setup.options import RunOptions
@@ -24,7 +24,7 @@ _MOST_TRIAL_RUNS = 12
 
 def compare(
     *models: AnyModel,
-    across: str | Iterable[str] | Mapping[str, Iterable[str]] | None = None,
+    across: str | Iterable[str] | Mapping[str, Iterable[Any] | None] | None = None,
     outputs: str | Iterable[str] | None = None,
     by: str | None = None,
     below: Mapping[str, float] | None = None,
@@ -37,7 +37,8 @@ def compare(
 ) -> Comparison:
     """Runs each model under each combination of the choices in `across`. The first is the baseline.
 
-    `across` names choices, or maps each to some of its options. `by` is "year" or a yearly label,
+    `across` names choices, or maps a choice to some of its options, a param to values, or an input
+    to changes such as "+1" and "x0.5". `by` is "year" or a yearly label,
     `below` maps outputs to thresholds, and `fit` names params to fit on `years` before scoring,
     as `flowgraph.fit` does. The rest are the options of `Model.run`.
     """
@@ -80,28 +81,20 @@ def question(
         across = dict.fromkeys(names_in(across, "across"))
     if not isinstance(by, str | None):
         fail("bad-option", "`by` takes `year`, or the name of one yearly label.")
-    if not isinstance(below, Mapping | None):
-        fail("bad-option", "`below` takes a dictionary of outputs and thresholds.")
+
     return Question(
-        across={name: names_in(across[name], "across") for name in names_in(across, "across")},
+        across={
+            name: () if across[name] is None else listed(across[name], (across[name],))
+            for name in names_in(across, "across")
+        },
         outputs=names_in(outputs, "outputs"),
         by=by,
-        below={name: _threshold(name, below[name]) for name in names_in(below, "below") if below},
+        below=thresholds_of(below),
         fit=fit,
         years=years,
         draws=int(draws),
         steps=int(steps),
     )
-
-
-def _threshold(name: str, given: Any) -> float:
-    try:
-        if math.isfinite(level := float(given)):
-            return level
-    except (TypeError, ValueError, OverflowError):
-        pass
-    hint = "Write a plain number, in the output's own unit."
-    fail("bad-option", f"The threshold of `{name}` cannot be `{given}`.", None, hint)
 
 
 class Comparison(Analysis):
@@ -112,7 +105,7 @@ class Comparison(Analysis):
     by_category  the same for the years of each label of `by`
     risks        the chance of ever falling below each threshold of `below`
     variance     each output's variance, split by its source
-    ranking      the order of several models under each structure, and whether it holds
+    ranking      the order of the scenarios under each structure, and whether it holds
     scores       how close each alternative comes to the model's observations
     estimates    each alternative's values of the params in `fit`, with their 90% intervals
     """

@@ -2,29 +2,23 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas
 
 from flowgraph.analysis.compare.alternatives import choices_by_model, model_names
 from flowgraph.analysis.diff.difference import Difference, difference
-from flowgraph.api.analyses import Analysis, AnyModel, Table, runner_of
+from flowgraph.api.analyses import AnyModel, DrawnAnalysis, Table, runner_of
 from flowgraph.api.options import run_options
 from flowgraph.api.warnings import ModelWarnings
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
-from flowgraph.views.diagram import SUFFIXES, layout_content, write_layout
 from flowgraph.views.diagram.changes import changes_layout
 from flowgraph.views.progress import progress_bar
 from flowgraph.views.summaries.diff import changes_findings
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from flowgraph.views.diagram.page import Layout
 
 
@@ -48,15 +42,13 @@ def warnings_of(runners: Sequence[Runner], choose: Mapping[str, str]) -> ModelWa
     return ModelWarnings(dict(zip(names, zip(runners, options, strict=True), strict=True)))
 
 
-class Diff(Analysis):
+class Diff(DrawnAnalysis):
     """The changes from one model to another. It is false where there are none.
 
     changes  a row for each change. `reaches` lists the outputs that it can affect, and `when`
              names any other option that must be chosen for it to apply. `sentence_before` and
              `sentence_after` say what the statement does, as `Model.explain` would.
     """
-
-    _OTHER_SUFFIXES = tuple(SUFFIXES)
 
     changes = Table()
 
@@ -78,23 +70,5 @@ class Diff(Analysis):
     def __bool__(self) -> bool:
         return bool(self._difference.changes)
 
-    @cached_property
-    def _layout(self) -> Layout:
+    def _arranged(self) -> Layout:
         return changes_layout(self._difference)
-
-    def _figure(self) -> Figure:
-        """The diagram, with the changes coloured."""
-        from matplotlib.image import imread
-
-        from flowgraph.views.plots.style import PAGE_WIDTH_INCHES, new_figure
-
-        picture = imread(io.BytesIO(layout_content(self._layout, ".png")), format="png")
-        height, width = picture.shape[:2]
-        with new_figure(min(10, PAGE_WIDTH_INCHES * height / width)) as figure:
-            axes = figure.subplots()
-            axes.imshow(picture)
-            axes.set_axis_off()
-        return figure
-
-    def _write_other(self, path: Path) -> None:
-        write_layout(self._layout, path)

@@ -8,6 +8,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Unpack
 
+from flowgraph.analysis.risks import run_with_risks, thresholds_of
 from flowgraph.api.options import RunKeywords, run_options
 from flowgraph.api.results import Results
 from flowgraph.api.warnings import ModelWarnings
@@ -59,6 +60,16 @@ class Model:
         """The options of each choice, by the choice's name."""
         return {name: choice.options for name, choice in self._checked.parsed.choices.items()}
 
+    @property
+    def equations(self) -> dict[str, Any]:
+        """Each param, equation, flow, holder and output as a sympy expression, by its name.
+
+        A holder's is its net change in a step or, in a continuous model, in a unit of time.
+        """
+        from flowgraph.model.equations import model_equations
+
+        return model_equations(self._checked)
+
     def run(
         self,
         *,
@@ -75,12 +86,14 @@ class Model:
         end: date | str | float | None = None,
         fill_gaps: float | None = None,
         progress: bool = False,
+        below: Mapping[str, float] | None = None,
     ) -> Results:
         """Runs the model. The arguments are the options of `flowgraph run`.
 
         `replicates` is a count, or the numbers of the replicates to rerun. An input is
         "FILE:COLUMN", or a pandas Series or DataFrame. `start` and `end` are --from and --to.
-        `cluster` is a Dask scheduler's address, "local" or a distributed.Client.
+        `cluster` is a Dask scheduler's address, "local" or a distributed.Client. `below` maps
+        outputs to thresholds, for the curves in `Results.risks`.
         """
         keywords = RunKeywords(
             replicates=replicates,
@@ -98,7 +111,7 @@ class Model:
         )
         options = run_options(keywords)
         with options.closing_cluster(), progress_bar("Running", progress) as report:
-            outcome = self._runner.run(options, report)
+            outcome = run_with_risks(self._runner, options, thresholds_of(below), report)
         return Results(outcome, ModelWarnings.of(self._runner, options))
 
     def explain(self, name: str | None = None, **keywords: Unpack[RunKeywords]) -> str:

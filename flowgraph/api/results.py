@@ -14,6 +14,7 @@ from flowgraph.data.results.result_array import to_data_array
 from flowgraph.diagnostics import listing, suggest
 from flowgraph.runtime.runner import Outcome
 from flowgraph.views.run_files import write_run_file
+from flowgraph.views.summaries.risks import risk_frame
 from flowgraph.views.summaries.run import notes_of, summary_html, summary_text
 
 if TYPE_CHECKING:
@@ -89,6 +90,11 @@ class Results(Mapping[str, "xarray.DataArray"]):
             if tables
             else pandas.DataFrame(columns=columns)
         )
+
+    @property
+    def risks(self) -> pandas.DataFrame:
+        """For `below`, the chance of having fallen below by each time, with its 90% band."""
+        return risk_frame(self._outcome.risks)
 
     @property
     def warnings(self) -> list[str]:

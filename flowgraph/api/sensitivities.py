@@ -35,6 +35,7 @@ def sensitivity(
     """Ranks params, inputs and choices by their effect on the outputs.
 
     `vary` is their names, or a dict from names to `(low, high)` or None; the default is all params.
+    The names "params" and "inputs" stand for all of those, and "NAME at each" for each cell.
     `method` is "elasticity", "morris" or "sobol". `percent` is how far a factor without a span
     moves each way. The other arguments are those of `Model.run`.
     """
@@ -61,7 +62,7 @@ class Sensitivity(Analysis):
     """How much each factor matters to each output.
 
     indices  ranked rows of `output`, `label`, `factor`, `measure`, `value`, and the 90% interval
-             `low` to `high`
+             `low` to `high`. Rows that are `within_luck` of no effect come last, unranked.
     factors  the span over which each factor was varied
     """
 

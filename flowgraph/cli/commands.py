@@ -14,8 +14,10 @@ from flowgraph.cli.diagram import diagram
 from flowgraph.cli.diff import diff
 from flowgraph.cli.explain import explain
 from flowgraph.cli.fit import fit
+from flowgraph.cli.growth import growth
 from flowgraph.cli.import_model import import_model
-from flowgraph.cli.options import ModelName, with_run_options
+from flowgraph.cli.optimise import optimise
+from flowgraph.cli.options import Below, ModelName, pairs, with_run_options
 from flowgraph.cli.report import report
 from flowgraph.cli.saving import save_each
 from flowgraph.cli.sensitivity import sensitivity
@@ -63,21 +65,24 @@ def run(
             help="Write the results (.csv, .xlsx, .nc) or their plots (.svg, .png, .pdf).",
         ),
     ] = None,
+    below: Below = None,
 ) -> None:
     """Run a model and summarise its outputs."""
+    from flowgraph.analysis.risks import run_with_risks, thresholds_of
     from flowgraph.api.model import open_runner
     from flowgraph.runtime.protected_files import origins
     from flowgraph.views.progress import progress_bar
-    from flowgraph.views.run_files import check_run_file, write_run_file
+    from flowgraph.views.run_files import check_run_file, risks_file, write_run_file
     from flowgraph.views.summaries.run import summary_text
 
     runner, is_watched = open_runner(model), os.isatty(2)
+    thresholds = thresholds_of(pairs(below, "--below", "OUTPUT=VALUE"))
     for path in out or ():
         runner.prepare(options)  # Reads the modules, so that `origins` lists them.
         check_run_file(path, origins(runner.files, options))
     warnings = warn_of(runner, options)
     with progress_bar("Running", is_watched) as progress:
-        outcome = runner.run(options, progress, destinations=out or ())
+        outcome = run_with_risks(runner, options, thresholds, progress, out)
     summary = summary_text(outcome)
     with suppress(BrokenPipeError):
         print(summary, end="\n\n" if out else "\n", flush=True)
@@ -86,7 +91,11 @@ def run(
         with progress_bar("Writing", is_watched) as progress:
             write_run_file(outcome, path, progress)
 
-    save_each(out or (), write, lambda path: print(f"Wrote {path}"))
+    def announce(path: Path) -> None:
+        beside = risks_file(outcome, path)
+        print(f"Wrote {path}" + (f" and {beside}" if beside else ""))
+
+    save_each(out or (), write, announce)
     print_reminder(warnings, summary)
 
 
@@ -143,6 +152,6 @@ def new(
     print(f"\nEdit it, then: {command_line(['run', str(written[0])])}")
 
 
-for command in (diagram, report, serve, diff, compare, sensitivity, fit):
+for command in (diagram, report, serve, diff, growth, compare, sensitivity, optimise, fit):
     app.command()(command)
 app.command("import")(import_model)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flowgraph.cli.analyses import Draws, Out, Outputs, Steps, Years, print_and_save
-from flowgraph.cli.options import pairs, with_run_options
+from flowgraph.cli.options import Below, pairs, with_run_options
 from flowgraph.cli.warnings import print_warnings
 from flowgraph.diagnostics import fail
 
@@ -24,17 +24,17 @@ def compare(
     options: RunOptions,
     across: Annotated[
         list[str] | None,
-        typer.Option(metavar="CHOICE[=A,B]", help="Go through a choice's options, or some."),
+        typer.Option(
+            metavar="NAME[=A,B]",
+            help="Go through a choice's options, a param's values, or changes to an input (+0,+1).",
+        ),
     ] = None,
     output: Outputs = None,
     by: Annotated[
         str | None,
         typer.Option(metavar="year|LABEL", help="Show each year, or each kind of year."),
     ] = None,
-    below: Annotated[
-        list[str] | None,
-        typer.Option(metavar="OUTPUT=VALUE", help="Give the chance of ever falling below this."),
-    ] = None,
+    below: Below = None,
     fit: Annotated[
         list[str] | None,
         typer.Option(metavar="PARAM", help="Fit this in each alternative, and score the fits."),
@@ -44,7 +44,7 @@ def compare(
     steps: Steps = 2000,
     out: Out = None,
 ) -> None:
-    """Compare models or structures under the same random draws."""
+    """Compare scenarios or structures under the same random draws."""
     from flowgraph.api.analyses import check_analysis_file
     from flowgraph.api.comparisons import Comparison, planned, question, warnings_of
     from flowgraph.views.progress import progress_bar
@@ -62,7 +62,7 @@ def compare(
 
 
 def _choices(texts: list[str] | None) -> dict[str, list[str]]:
-    """The options that `--across` lists for each choice; an empty list stands for all of them."""
+    """What `--across` lists for each name. An empty list stands for all of a choice's options."""
     found: dict[str, list[str]] = {}
     for text in texts or []:
         names, equals, options = text.partition("=")

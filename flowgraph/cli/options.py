@@ -14,13 +14,19 @@ from flowgraph.diagnostics import fail, listing
 if TYPE_CHECKING:
     from flowgraph.runtime.setup.options import RunOptions
 
-_USE_A_CLUSTER = ("run", "compare", "sensitivity")
+_USE_A_CLUSTER = ("run", "compare", "sensitivity", "optimise")
 
 ModelName = Annotated[
     str, typer.Argument(metavar="MODEL", help="A .flow file, or a bundled model's name.")
 ]
 Choose = Annotated[
     list[str] | None, typer.Option(metavar="NAME=OPTION", help="Pick an option of a choice.")
+]
+
+
+Below = Annotated[
+    list[str] | None,
+    typer.Option(metavar="OUTPUT=VALUE", help="Give the chance of having fallen below this."),
 ]
 
 

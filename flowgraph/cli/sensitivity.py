@@ -23,7 +23,8 @@ def sensitivity(
         list[str] | None,
         typer.Argument(
             metavar="[FACTOR]...",
-            help='Params, inputs and choices, as NAME or "NAME=LOW to HIGH"; all params if none.',
+            help='Params, inputs and choices, as NAME, "NAME=LOW to HIGH" or "NAME at each" label; '
+            "`inputs` for every input. All params if none is named.",
         ),
     ] = None,
     method: Annotated[
@@ -43,17 +44,13 @@ def sensitivity(
 ) -> None:
     """Rank params, inputs and choices by their effect on the outputs."""
     from flowgraph.analysis.sensitivity import study_sensitivity
-    from flowgraph.api.analyses import check_analysis_file
-    from flowgraph.api.model import open_runner
+    from flowgraph.api.analyses import runner_for_files
     from flowgraph.api.sensitivities import Sensitivity, read_spans
     from flowgraph.api.warnings import ModelWarnings
-    from flowgraph.runtime.protected_files import origins
     from flowgraph.views.progress import progress_bar
 
-    runner, spans = open_runner(model), read_spans(vary or [])
-    runner.prepare(options)  # Reads the modules, so that `origins` lists them.
-    for path in out or []:
-        check_analysis_file(Sensitivity, path, origins(runner.files, options))
+    spans = read_spans(vary or [])
+    runner = runner_for_files(model, options, Sensitivity, out)
     warnings = ModelWarnings.of(runner, options)
     print_warnings(warnings.diagnostics)
     with progress_bar("Running", os.isatty(2)) as report:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,10 +35,25 @@ from flowgraph.runtime.setup.lanes import LANES, lanes_for
 from flowgraph.runtime.setup.observed import Observed
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.runtime.setup.overrides import Overrides, setting_notes
+from flowgraph.runtime.setup.sources import Sources
 from flowgraph.version import __version__
 
 _MOST_INTERPRETED = 50_000  # Operations; beyond this, compiling is quicker than interpreting.
 _NOTHING_VARIED = PerReplicateInputs()
+
+
+class RiskCurve(NamedTuple):
+    """The chance that one cell of an output has fallen below a threshold by each time."""
+
+    output: str
+    label: str
+    threshold: float
+    unit: str
+    time_name: str  # "year" or "time"
+    times: np.ndarray | None  # None for a result of the whole run
+    chance: np.ndarray
+    low: np.ndarray  # The 90% confidence band
+    high: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +74,7 @@ class Outcome:
     origins: frozenset[Path]
     time_unit: str = ""  # The unit of time, for a model without a calendar
     spelling: Callable[[str], str] = str  # Normalises a name before it is looked up
+    risks: Sequence[RiskCurve] = ()
 
 
 def native_backend(program: Program, width: int) -> Backend:
@@ -213,20 +229,31 @@ def run_record(
     binding: Binding, options: RunOptions, overrides: Overrides, replicates: np.ndarray
 ) -> dict[str, Any]:
     """The provenance saved with results: all that is needed to repeat the run."""
-    parsed, timeline = binding.model.parsed, binding.timeline
-    is_random_run = is_random(binding.model) and not options.deterministic
-    return {
-        "format": 1,
-        "flowgraph": __version__,
-        "model": {"file": parsed.path.name, "title": parsed.title, "sha256": parsed.digest},
-        "inputs": dict(sorted(binding.sources.used.items())),
+    timeline = binding.timeline
+    return settings_record(binding.model, options, overrides, binding.sources) | {
         "from": timeline.describe(timeline.start),
         "to": timeline.last,
         "replicates": len(replicates)
         if np.array_equal(replicates, np.arange(1, len(replicates) + 1))
         else replicates.tolist(),
+    }
+
+
+def settings_record(
+    model: CheckedModel, options: RunOptions, overrides: Overrides, sources: Sources
+) -> dict[str, Any]:
+    """The part of a record that holds for any span of time and any replicates."""
+    parsed = model.parsed
+    return {
+        "format": 1,
+        "flowgraph": __version__,
+        "model": {"file": parsed.path.name, "title": parsed.title, "sha256": parsed.digest},
+        "inputs": dict(sorted(sources.used.items())),
+        "from": options.start and str(options.start),
+        "to": options.end and str(options.end),
+        "replicates": options.replicates,
         "seed": int(options.seed),
-        "random": is_random_run,
+        "random": is_random(model) and not options.deterministic,
         "deterministic": bool(options.deterministic),
         "set": {
             " at ".join([own_name(name), *labels]): value

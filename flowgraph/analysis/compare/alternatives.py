@@ -3,31 +3,40 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
+from typing import Any
 
+from flowgraph.analysis.compare.scenarios import scenario_name, scenarios
 from flowgraph.diagnostics import FlowgraphError, Problems, fail
+from flowgraph.language import statements as st
 from flowgraph.language.assembly.assemble import assemble
 from flowgraph.language.assembly.dimensions import name_and_labels
 from flowgraph.language.parsed_model import ParsedModel, full_name
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
+from flowgraph.runtime.setup.overrides import change_in, full_target
 
 MOST_ALTERNATIVES = 200
 
-Across = Mapping[str, Sequence[str]]  # The options to try for each choice; empty means all.
+# For a choice its options, where none means all; for a param or an input, its values or changes
+Across = Mapping[str, Sequence[Any]]
 
 
 @dataclass(frozen=True, eq=False)
 class Alternative:
-    """One model under one combination of options, which is its structure."""
+    """A scenario, which is a model with some values set, under a structure: one option of each choice."""
 
     name: str
     model: str
     structure: str
     choices: Mapping[str, str]
+    scenario: str
+    settings: Mapping[str, Any]
     baseline: int  # The index of the alternative that it is compared with, which may be itself
     runner: Runner
     options: RunOptions
@@ -60,28 +69,89 @@ def model_names(paths: Sequence[Path]) -> list[str]:
 def alternatives(
     runners: Sequence[Runner], across: Across, options: RunOptions
 ) -> tuple[list[Alternative], list[str]]:
-    """Every model under every structure, in that order, and notes for the user.
+    """Every scenario under every structure, in that order, and notes for the user.
 
     The notes list the options that apply to only some of the alternatives.
     """
-    structures = _structures(runners[0], across, options.choose, len(runners))
-    if len(runners) * len(structures) < 2:
-        hint = "Name a second model, or a choice to go through with --across NAME."
+    values = _values_named(runners[0], across, options.choose)
+    grid = {text: across[text] for text in values}
+    _require_few(math.prod(map(len, grid.values())), len(runners))
+    settings = scenarios(grid, values)
+    varied = {text: own for text, own in across.items() if text not in values}
+    structures = _structures(runners[0], varied, options.choose, len(runners) * len(settings))
+    if len(runners) * len(settings) * len(structures) < 2:
+        hint = "Name a second model, or a choice or values to go through: --across NAME=A,B."
         fail("bad-option", "There is only one thing to compare.", None, hint)
-    found, is_crossed = [], len(runners) > 1 and bool(across)
+    for text in grid.keys() & options.set.keys():
+        fail(
+            "bad-option",
+            f"`{text}` is given to both --set and --across.",
+            None,
+            "Keep one of them.",
+        )
+    found, is_crossed = [], len(runners) * len(settings) > 1 and bool(varied)
     names = model_names([runner.files.path for runner in runners])
     taken = {pair for choices in structures for pair in choices.items()}
     are_distinct = len({option for _, option in taken}) == len(taken)
-    for model, runner in zip(names, runners, strict=True):
+    for (model, runner), given in product(zip(names, runners, strict=True), settings):
+        scenario = ", ".join(
+            filter(None, [model if len(runners) > 1 else "", scenario_name(given)])
+        )
         for index, choices in enumerate(structures):
             structure = ", ".join(
                 option if are_distinct else f"{name}={option}" for name, option in choices.items()
             )
-            name = f"{model}: {structure}" if is_crossed else structure or model
-            own = replace(options, choose=_overruled(options.choose, choices))
+            name = ": ".join(filter(None, [scenario, structure]))
+            own = replace(
+                options, choose=_overruled(options.choose, choices), set={**options.set, **given}
+            )
             baseline = index if is_crossed else 0
-            found.append(Alternative(name, model, structure, choices, baseline, runner, own))
-    return _with_own_options(_with_own_choices(found))
+            found.append(
+                Alternative(
+                    name, model, structure, choices, scenario or model, given, baseline, runner, own
+                )
+            )
+    found, notes = _with_own_options(_with_own_choices(found))
+    held = [
+        text
+        for text, item in values.items()
+        if isinstance(item, st.Input) and not change_in(settings[0][text])
+    ]
+    for text in held:
+        notes.append(
+            f"`{text}` is held at each value in place of its data; to change the data, write +0,+1 or x1,x0.5"
+        )
+    return found, notes
+
+
+def _values_named(
+    runner: Runner, across: Across, choose: Mapping[str, str]
+) -> dict[str, st.Definition]:
+    """The entries of `across` that name a param or an input, each with its statement."""
+    parsed = _parsed(runner, {text: choose[text] for text in _choices_known(runner, choose)})
+    every = [parsed]
+    for text in across:  # A value may belong to another option of a choice that is gone across.
+        for name in (name for name in parsed.choices if _is_named(text, name)):
+            every += [_parsed(runner, {name: option}) for option in parsed.choices[name].options]
+    found = {}
+    for text in across:
+        if any(_is_named(text, name) for own in every for name in own.choices):
+            continue
+        for own in every:
+            name = own.originals.translated(name_and_labels(text)[0], _settable(own))
+            if any(_is_named(name, item.own_name) for item in own.definitions.values()):
+                target = full_target(
+                    name, own, (st.Param, st.Draw, st.Input), "param, input or choice"
+                )
+                found[text] = own.definitions[target]
+                break
+    return found
+
+
+def _settable(parsed: ParsedModel) -> list[str]:
+    return [
+        name for name, item in parsed.definitions.items() if isinstance(item, st.Param | st.Input)
+    ]
 
 
 def choices_by_model(runners: Sequence[Runner], choose: Mapping[str, str]) -> list[dict[str, str]]:
@@ -157,7 +227,7 @@ def _structures(
             yield {text: made[text] for text in across if text in made}
             return
         options = {
-            text: dict.fromkeys(across[text] or (choice.chosen, *choice.options))
+            text: dict.fromkeys(tuple(map(str, across[text])) or (choice.chosen, *choice.options))
             for text, choice in waiting.items()
         }
         _require_few(math.prod(map(len, options.values())), models)
@@ -169,6 +239,12 @@ def _structures(
     _require_few(len(found), models)
     for text in across:
         if not any(text in made for made in found):
+            if (across[text] and not isinstance(across[text][0], str)) or re.match(
+                r"[-+\d.]", "".join(map(str, across[text][:1]))
+            ):
+                full_target(
+                    text, _parsed(runner, {}), (st.Param, st.Draw, st.Input), "param or input"
+                )
             _parsed(runner, {text: ""})  # It says why there is no such choice.
     return found
 
@@ -180,7 +256,7 @@ def _require_few(structures: int, models: int) -> None:
             f"This comparison has {structures * models:,} alternatives, each compiled and run; "
             f"the most is {MOST_ALTERNATIVES}.",
             None,
-            "Go across fewer choices, or only some options: --across NAME=OPTION,OPTION.",
+            "Go across fewer choices or values, or only some options: --across NAME=OPTION,OPTION.",
         )
 
 
@@ -218,7 +294,7 @@ def _with_own_options(found: list[Alternative]) -> tuple[list[Alternative], list
             alternative,
             options=replace(
                 alternative.options,
-                set=_kept(options.set, own, has),
+                set=_kept(alternative.options.set, own, has),
                 inputs=_kept(options.inputs, own, has),
                 save=tuple(_kept(dict.fromkeys(options.save, ""), own, has)),
             ),

@@ -23,11 +23,13 @@ from flowgraph.analysis.settling import misleading_mean, settled_cure
 from flowgraph.diagnostics import fail, listing
 from flowgraph.diagnostics.shell_quoting import quote
 from flowgraph.language.parsed_model import full_name
+from flowgraph.language.statements import own_name
 from flowgraph.model.checked_model import CheckedModel
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.protected_files import origins
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
+from flowgraph.runtime.setup.overrides import Overrides
 from flowgraph.version import __version__
 
 FITTED_NOISE = (
@@ -57,6 +59,7 @@ class Compared:
     title: str
     period: str
     baseline: CheckedModel
+    alternatives: Sequence[Alternative]
     question: Question
     luck: DrawPlan
     tables: dict[str, pandas.DataFrame]
@@ -77,6 +80,7 @@ class Plan:
         for alternative in self.alternatives:
             with alternative.named_in_errors():
                 self.models.append(alternative.runner.prepare(alternative.options)[0])
+        self.notes += _units_of_changes(self.alternatives[0], self.models[0])
         self.origins = frozenset().union(*(origins(runner.files, options) for runner in runners))
         self.below = {self._output(text): level for text, level in question.below.items()}
         self.shown = list(dict.fromkeys(map(self._output, question.outputs))) or self._shared()
@@ -163,9 +167,10 @@ class Plan:
             title=next(iter(titles)) if len(titles) == 1 else self._model_names,
             period=runs[0].period,
             baseline=self.models[0],
+            alternatives=self.alternatives,
             question=self.question,
             luck=self.luck,
-            tables={kind: stacked(kind, parts[kind]) for kind in COLUMNS},
+            tables={kind: stacked(kind, parts[kind], self.alternatives) for kind in COLUMNS},
             spans=spans,
             warnings=warnings,
             notes=notes,
@@ -260,7 +265,10 @@ class Plan:
             "flowgraph": __version__,
             "analysis": "compare",
             "compare": {
-                "across": {name: list(options) for name, options in question.across.items()},
+                "across": {
+                    name: [own if isinstance(own, str) else float(own) for own in options]
+                    for name, options in question.across.items()
+                },
                 "outputs": self.shown,
                 "by": question.by,
                 "below": self.below,
@@ -306,3 +314,11 @@ def _score_rows(
     who = alternative.name, alternative.model, alternative.structure
     rows = [(name, *who, *score.row(scored_on)) for name, score in scores.items()]
     return [pandas.DataFrame(rows, columns=COLUMNS["scores"])] if rows else []
+
+
+def _units_of_changes(first: Alternative, model: CheckedModel) -> Iterator[str]:
+    """A note of the unit in which a bare number is added, since the user may think in another."""
+    for name, settings in Overrides.of(first.options, model.parsed).changes.items():
+        unit = model.variables[name].unit
+        if unit and any(text.startswith("plus") and "[" not in text for _, text in settings):
+            yield f"what is added to `{own_name(name)}` is in {unit}; for another unit, give it in brackets"

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from flowgraph.analysis.risks import is_below, wilson_interval
 from flowgraph.analysis.scores import INTERVAL
 
 _ROUNDING = 1e-12
@@ -66,17 +67,11 @@ def chance_below(lowest: np.ndarray, threshold: float) -> dict[str, np.ndarray]:
 
     `lowest` is `(alternatives, years, cells, replicates)`. Each result is `(alternatives, cells)`.
     """
-    from scipy.special import ndtri
-
     with _empty_as_nan():
         least = np.nanmin(lowest, axis=1)
-        count, z = _count(least), ndtri(INTERVAL[1])
-        chance = np.sum(_differences(least, np.asarray(threshold)) < 0, axis=-1) / count
-        centre = chance + z**2 / (2 * count)
-        half_width = z * np.sqrt(chance * (1 - chance) / count + z**2 / (4 * count**2))
-        low, high = np.clip(
-            np.array([centre - half_width, centre + half_width]) / (1 + z**2 / count), 0, 1
-        )
+        count = _count(least)
+        chance = np.sum(is_below(least, threshold), axis=-1) / count
+        low, high = wilson_interval(chance, count)
     return {"chance": chance, "low": low, "high": high}
 
 
@@ -149,3 +144,11 @@ def verdict(orders: np.ndarray) -> str:
     if not orders.any():
         return "no difference"
     return "holds" if (orders == orders[..., :1]).all() else "holds or ties"
+
+
+def extremes(orders: np.ndarray, sign: int) -> np.ndarray:
+    """Which scenarios no other clearly beats under each structure, `(scenarios, structures)`.
+
+    With a `sign` of 1 the higher wins, and with -1 the lower. `orders` is as for `verdict`.
+    """
+    return np.asarray(~(orders == -sign).any(axis=1))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from flowgraph.analysis.compare.forecasts import ESTIMATE_COLUMNS
 from flowgraph.analysis.compare.runs import DrawPlan
 from flowgraph.analysis.compare.yearly import Paired, Yearly
 from flowgraph.analysis.scores import SCORE_COLUMNS
+from flowgraph.data.results.result_array import unused
 
 _IDENTITY = ["alternative", "model", "structure", "baseline"]
 _DIFFERENCES = [
@@ -27,17 +29,34 @@ COLUMNS = {
     "by_category": ["output", "label", "category", *_IDENTITY, *_DIFFERENCES, "years"],
     "risks": ["output", "label", *_IDENTITY, "threshold", "chance", "low", "high", "unit"],
     "variance": ["output", "label", "source", "variance", "share"],
-    "ranking": ["output", "label", "structure", "order", "verdict"],
+    "ranking": ["output", "label", "structure", "order", "verdict", "highest", "lowest"],
     "scores": ["output", *_IDENTITY[:3], *SCORE_COLUMNS],
     "estimates": [*_IDENTITY[:3], *ESTIMATE_COLUMNS],
 }
 
 
-def stacked(name: str, parts: Sequence[pandas.DataFrame]) -> pandas.DataFrame:
-    """Concatenates the parts of the table `name`, with its columns in their standard order."""
-    if not parts:
-        return pandas.DataFrame(columns=COLUMNS[name])
-    return pandas.concat(parts, ignore_index=True)[COLUMNS[name]]
+def stacked(
+    name: str, parts: Sequence[pandas.DataFrame], alternatives: Sequence[Alternative]
+) -> pandas.DataFrame:
+    """Concatenates the parts of the table `name`, with its columns in their standard order.
+
+    A table with a row for each alternative ends with its scenario, and a column for each factor.
+    """
+    table = (
+        pandas.concat(parts, ignore_index=True)[COLUMNS[name]]
+        if parts
+        else pandas.DataFrame(columns=COLUMNS[name])
+    )
+    if "alternative" not in table:
+        return table
+    levels = {
+        item.name: {"scenario": item.scenario, **item.settings, **item.choices}
+        for item in alternatives
+    }
+    factors = pandas.DataFrame.from_dict(levels, orient="index")
+    return table.join(
+        factors.rename(columns=lambda factor: unused(factor, COLUMNS[name])), on="alternative"
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,17 +130,24 @@ class OutputTables:
 
     @property
     def is_crossed(self) -> bool:
-        """Whether several models (the scenarios) are each run under the structures."""
-        return bool(self.alternatives[0].structure) and len(self._models) > 1
+        """Whether several scenarios are each run under the structures."""
+        return bool(self.alternatives[0].structure) and len(self._scenarios) > 1
 
     @property
-    def _models(self) -> list[str]:
-        return list(dict.fromkeys(item.model for item in self.alternatives))
+    def _scenarios(self) -> list[str]:
+        return list(dict.fromkeys(item.scenario for item in self.alternatives))
+
+    @property
+    def _has_scenarios(self) -> bool:
+        """Models alone count as structures, since nothing says that they are actions."""
+        return self.is_crossed or bool(self.alternatives[0].settings)
 
     def _crossed(self, output: Paired) -> np.ndarray:
         """The means over the years, as `(scenarios, structures, cells, replicates)`."""
         means = output.mean()
-        return means.reshape(len(self._models) if self.is_crossed else 1, -1, *means.shape[1:])
+        return means.reshape(
+            len(self._scenarios) if self._has_scenarios else 1, -1, *means.shape[1:]
+        )
 
     def variance(self, renewed: Paired | None) -> pandas.DataFrame:
         """The variance decomposition. `renewed` is the second pass, if one was run."""
@@ -133,7 +159,7 @@ class OutputTables:
         else:
             parts = statistics.variance_parts(values, values, draw_plan.is_random)
         if not self.is_crossed:
-            del parts["scenario"]
+            del parts["structure" if self._has_scenarios else "scenario"]
         variances = np.array(list(parts.values())).T
         sizes = np.maximum(variances, 0)
         with np.errstate(invalid="ignore"):
@@ -157,15 +183,21 @@ class OutputTables:
                 item.structure,
                 self._order(means[:, structure, index], orders[:, :, structure, index]),
                 statistics.verdict(orders[..., index]),
+                *(self._extremes(orders[..., index], sign, structure) for sign in (1, -1)),
             )
             for index, cell in enumerate(self.output.cells)
             for structure, item in enumerate(self.alternatives[: values.shape[1]])
         ]
         return pandas.DataFrame(rows, columns=COLUMNS["ranking"])
 
+    def _extremes(self, orders: np.ndarray, sign: int, structure: int) -> str:
+        """The scenarios that no other is clearly above, or with a `sign` of -1 below."""
+        is_extreme = statistics.extremes(orders, sign)[:, structure]
+        return " ~ ".join(compress(self._scenarios, is_extreme))
+
     def _order(self, means: np.ndarray, orders: np.ndarray) -> str:
         """The scenarios from the highest mean down, as "a > b ~ c"; `~` is not significant."""
-        ranked, names = np.argsort(-means, kind="stable"), self._models
+        ranked, names = np.argsort(-means, kind="stable"), self._scenarios
         signs = ({1: ">", 0: "="}.get(sign, "~") for sign in orders[ranked[:-1], ranked[1:]])
         steps = (f"{sign} {names[index]}" for sign, index in zip(signs, ranked[1:], strict=True))
         return " ".join([names[ranked[0]], *steps])

@@ -70,11 +70,25 @@ def study_sensitivity(
     choices = choice_factors(runner, options, vary)
     structures = _structures(runner, options, list(choices.values()), method)
     reader = FactorReader(runner, structures, percent / 100)
-    factors = [] if vary else list(reader.all_params(keeps_sample=method != "elasticity"))
-    for text, span in vary.items():
-        factors += [choices[text]] if text in choices else reader.named(text, span)
+    factors: list[Factor] = []
+    wanted = vary or {"params": None}
+    words = [
+        text for text in wanted if text in ("params", "inputs") and not (vary and reader.has(text))
+    ]
+    for text, span in wanted.items():
+        if text not in words:
+            factors += [choices[text]] if text in choices else reader.named(text, span)
+    named = {factor.name for factor in factors}
+    for word in words:
+        every = (
+            reader.all_inputs(wanted[word])
+            if word == "inputs"
+            else reader.all_params(method != "elasticity", wanted[word])
+        )
+        factors += [factor for factor in every if factor.name not in named]
     if not factors:
-        fail("bad-option", "The model has no param to vary.", None, "Name an input or a choice.")
+        kind, other = ("input", "a param") if "inputs" in words else ("param", "an input")
+        fail("bad-option", f"The model has no {kind} to vary.", None, f"Name {other} or a choice.")
     require_disjoint(factors)
     first = next(iter(structures.values()))[1]
     if method == "elasticity":

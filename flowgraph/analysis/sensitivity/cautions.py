@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
-
-import numpy as np
 
 from flowgraph.analysis.sensitivity.methods import Index, elasticities
 from flowgraph.analysis.sensitivity.responses import Responses
@@ -18,10 +15,7 @@ def mean_warnings(
     responses: Responses, indices: Sequence[Index], method: str, seed: int
 ) -> Iterator[str]:
     """A warning for each output whose mean over time is far from the value at which it settles."""
-    series = []
-    for array in responses.arrays.values():
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            series += list(np.nanmean(array.values, axis=-1).reshape(len(array.values), -1).T)
+    series = responses.series()
     model = responses.experiment.model
     found = {
         at: both

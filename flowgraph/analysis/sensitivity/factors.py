@@ -16,6 +16,7 @@ from flowgraph.checks.statements.params_and_equations import require_within_limi
 from flowgraph.diagnostics import Guard, fail, listing
 from flowgraph.language import statements as st
 from flowgraph.language.assembly.dimensions import name_and_labels
+from flowgraph.language.assembly.picked_labels import quoted_if_needed
 from flowgraph.language.parsed_model import full_name
 from flowgraph.model.checked_model import CheckedModel, Parameter, Variable, Window, scale_of
 from flowgraph.runtime.runner import Runner
@@ -132,11 +133,28 @@ class FactorReader:
                     self.structure_of[name] = options, structure
         self.left_out: dict[str, list[str]] = {}  # The params left out, grouped by the reason
 
-    def all_params(self, keeps_sample: bool) -> Iterator[Factor]:
+    def has(self, text: str) -> bool:
+        return any(f".{st.own_name(name)}".endswith(f".{text}") for name in self.structure_of)
+
+    def all_inputs(self, span: Any) -> Iterator[Factor]:
+        """A factor for every input that the run reads, each multiplied over `span`."""
+        for name, (_, structure) in self.structure_of.items():
+            if (
+                structure.model.parsed.definitions[name].keyword == "input"
+                and name in structure.live
+            ):
+                if why := self._obstacle(name, (), span):
+                    self.left_out.setdefault(why, []).append(st.own_name(name))
+                else:
+                    yield from self._factors(name, (), span)
+
+    def all_params(self, keeps_sample: bool, span: Any = None) -> Iterator[Factor]:
         """The factors of every param that can vary. Those that cannot are noted in `left_out`.
 
         With `keeps_sample`, the params of a `sample` statement are one factor, which picks a row.
         """
+        if span is not None:
+            fail("bad-option", "One span cannot suit all the params.", None, "Use --percent.")
         for name, (_, structure) in self.structure_of.items():
             definitions = structure.model.parsed.definitions
             sample = definitions.get(st.SAMPLE) if keeps_sample else None
@@ -157,10 +175,41 @@ class FactorReader:
             st.own_name(name): name for name in sorted(self.structure_of, key=len, reverse=True)
         }
         name = known[self.parsed.named(short, known, "param, input, noise or choice")]
+        model = self.structure_of[name][1].model
+        if re.fullmatch(r"each( \w+)?", "".join(labels[-1:])) and not any(
+            labels[-1] in model.dimensions[own] for own in model.variables[name].dims
+        ):
+            return self._each_cell(name, labels, span)
         if why := self._obstacle(name, labels, span):
             hint = f'Give it a span, as in "{text}=0.1 to 0.5".' if "span" in why else ""
             fail("bad-option", f"`{text}` cannot be varied: {why}.", None, hint)
         return self._factors(name, labels, span)
+
+    def _each_cell(self, name: str, labels: tuple[str, ...], span: Any) -> Iterator[Factor]:
+        """A factor for each cell that the labels before `at each` or `at each DIMENSION` leave."""
+        model = self.structure_of[name][1].model
+        variable, (_, *only) = model.variables[name], labels[-1].split()
+        if not variable.dims or not set(only) <= set(variable.dims):
+            message = (
+                f"`{st.own_name(name)}` does not differ by {listing(only) if only else 'label'}."
+            )
+            fail("bad-option", message, None, "Name it without `at each`.")
+        if only:
+            picks = [
+                (*labels[:-1], f"{only[0]} {quoted_if_needed(own)}")
+                for own in model.dimensions[only[0]]
+            ]
+        else:
+            titles = cell_names(variable, model)
+            picks = [
+                name_and_labels(titles[cell])[1]
+                for cell in picked_cells(variable, labels[:-1], model)
+            ]
+        for own in picks:
+            if why := self._obstacle(name, own, span):
+                self.left_out.setdefault(why, []).append(" at ".join([st.own_name(name), *own]))
+            else:
+                yield from self._factors(name, own, span)
 
     def _obstacle(self, name: str, labels: tuple[str, ...], span: Any) -> str:
         """The reason why a name cannot be varied, or "" if it can."""

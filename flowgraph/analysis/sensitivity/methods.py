@@ -30,6 +30,7 @@ class Index(NamedTuple):
     value: float
     low: float = math.nan
     high: float = math.nan
+    within_luck: bool = False  # Other replicates could as well give no effect at all.
 
 
 class Kink(NamedTuple):
@@ -113,8 +114,31 @@ def elasticities(responses: Responses, seed: int) -> Elasticities:
                     weights @ (found[second, :, :count] - found[first, :, :count]) / baseline_means
                 )
             change[np.abs(change) < _ROUNDING] = 0
-            indices += _with_intervals(label, measure, change / size + 0, replicates > 1)
+            is_luck = _could_be_zero(found[second, :, :count] - found[first, :, :count])
+            indices += [
+                item._replace(within_luck=bool(is_luck[item.target] and item.value))
+                for item in _with_intervals(label, measure, change / size + 0, replicates > 1)
+            ]
     return Elasticities(indices, lacking, kinks)
+
+
+def _could_be_zero(changes: np.ndarray) -> np.ndarray:
+    """For `(replicates, targets)` changes, whether a t-test at the 1% level allows a mean of 0."""
+    from scipy.special import stdtrit
+
+    if (count := len(changes)) < 2:
+        return np.zeros(changes.shape[1], bool)
+    margin = stdtrit(count - 1, 0.995) * changes.std(axis=0, ddof=1) / math.sqrt(count)
+    # A tiny change with one sign throughout is real, however much its size differs.
+    has_one_sign = ((changes > 0).all(axis=0) | (changes < 0).all(axis=0)) & (count >= 8)
+    return np.asarray((abs(changes.mean(axis=0)) < margin) & ~has_one_sign)
+
+
+def _is_mostly_luck(changes: np.ndarray) -> bool:
+    """For `(pairs of samples, replicates)` changes, whether luck makes up half of their squares."""
+    if (count := changes.shape[1]) < 2:
+        return False
+    return bool((changes.mean(axis=1) ** 2).sum() < 2 * changes.var(axis=1, ddof=1).sum() / count)
 
 
 def _kinks(label: str, moves: np.ndarray, changes: np.ndarray) -> Iterator[Kink]:
@@ -180,7 +204,11 @@ def morris(responses: Responses, count: int, seed: int) -> list[Index]:
     samples = _morris_samples(grid, factors, random)
     ends = np.cumsum([len(grid), *(count * factor.levels for factor in factors)])
     indices = []
-    for target, values in _varying(responses, samples):
+    paths = grid.reshape(count, -1, len(factors))
+    moved = np.abs(np.diff(paths, axis=1)).argmax(axis=2)  # The factor that each step moves
+    for target, runs in _varying(responses, samples):
+        values = runs.mean(axis=1)
+        steps = np.diff(runs[: len(grid)].reshape(count, len(factors) + 1, -1), axis=1)
         on_grid, *by_level = np.split(values, ends[:-1])
         found = analyze(
             problem, grid, on_grid, _RESAMPLES, _LEVEL, num_levels=_GRID_LEVELS, seed=_seed(seed)
@@ -195,9 +223,10 @@ def morris(responses: Responses, count: int, seed: int) -> list[Index]:
                     float(found[key][at]) for key in ("mu_star", "sigma", "mu_star_conf")
                 )
             low, high = max(effect - half_width, 0), effect + half_width
+            is_luck = _is_mostly_luck(steps[moved == at])
             indices += [
-                Index(target, factor.label, "mu_star", effect, low, high),
-                Index(target, factor.label, "sigma", sigma),
+                Index(target, factor.label, "mu_star", effect, low, high, is_luck),
+                Index(target, factor.label, "sigma", sigma, within_luck=is_luck),
             ]
     return indices
 
@@ -230,15 +259,25 @@ def sobol(responses: Responses, count: int, seed: int) -> list[Index]:
     problem = _problem(responses)
     samples = sample(problem, count, calc_second_order=False, seed=np.random.default_rng(seed))
     indices = []
-    for target, values in _varying(responses, samples):
+    for target, runs in _varying(responses, samples):
+        values = runs.mean(axis=1)
+        # Each block has a sample, then that sample with each factor changed in turn.
+        blocks = runs.reshape(count, len(responses.factors) + 2, -1)
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             found = analyze(problem, values, False, _RESAMPLES, _LEVEL, seed=_seed(seed))
         for at, factor in enumerate(responses.factors):
+            is_luck = _is_mostly_luck(blocks[:, 1 + at] - blocks[:, 0])
             for measure, key in (("first_order", "S1"), ("total", "ST")):
                 value, half_width = float(found[key][at]), float(found[f"{key}_conf"][at])
                 indices.append(
                     Index(
-                        target, factor.label, measure, value, value - half_width, value + half_width
+                        target,
+                        factor.label,
+                        measure,
+                        value,
+                        value - half_width,
+                        value + half_width,
+                        is_luck,
                     )
                 )
     return indices
@@ -256,7 +295,7 @@ def _problem(responses: Responses) -> dict[str, Any]:
 
 
 def _varying(responses: Responses, samples: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Runs the samples, and yields each target's index and its `(samples,)` replicate means.
+    """Runs the samples, and yields each target's index and its `(samples, replicates)` values.
 
     A target is skipped if it is constant, or is not finite in some sample.
     """
@@ -267,4 +306,4 @@ def _varying(responses: Responses, samples: np.ndarray) -> Iterator[tuple[int, n
         if np.isfinite(values).all() and np.ptp(values) > _ROUNDING * np.abs(values).max():
             if responses.progress:
                 responses.progress(1)
-            yield target, np.ascontiguousarray(values)
+            yield target, found[..., target]

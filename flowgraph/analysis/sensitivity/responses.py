@@ -69,7 +69,7 @@ class Responses:
     ) -> None:
         self.runner, self.structures, self.factors = runner, structures, factors
         self.replicates, self.progress = replicates, progress
-        self._is_settled = False
+        self._is_settled, self._kept = False, slice(None)
         self._prepared: dict[Options, _Prepared] = {}
         self.baseline = self._prepare(next(iter(structures)))
         design = self.unchanged(min(len(replicates), 64))
@@ -208,11 +208,26 @@ class Responses:
             return self._design(prepared, samples[rows], self.replicates[replicate])
 
         def keep(trial: Trial) -> np.ndarray:
-            means = [self._means(trial, name) for name in self.arrays]
-            return np.vstack([trial.failed, *means, *(self._drawn(trial, name) for name in also)]).T
+            return np.vstack(
+                [trial.failed, *self.columns(trial), *(self._drawn(trial, name) for name in also)]
+            ).T
 
         found = prepared.batches.run(len(samples) * count, design_of, keep, progress)
         return found.reshape(len(samples), count, -1)
+
+    def keep_only(self, target: int) -> None:
+        """Narrows the responses to one of their targets."""
+        self.targets, self._kept = [self.targets[target]], slice(target, target + 1)
+
+    def columns(self, trial: Trial) -> list[np.ndarray]:
+        """What is kept of each run: a row of `(runs,)` for each target."""
+        return list(np.vstack([self._means(trial, name) for name in self.arrays])[self._kept])
+
+    def series(self) -> list[np.ndarray]:
+        """Each target at the baseline, as the replicates' mean at each time."""
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            means = [np.nanmean(array.values, axis=-1) for array in self.arrays.values()]
+        return [own for array in means for own in array.reshape(len(array), -1).T][self._kept]
 
     def _means(self, trial: Trial, name: str) -> np.ndarray:
         """An output's mean over the times that the baseline reports, as `(cells, runs)`."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from flowgraph.language import statements as st
 from flowgraph.model.checked_model import CheckedModel, Flow
@@ -28,14 +28,22 @@ from flowgraph.views.diagram.wording import (
     module_titles,
 )
 
-if TYPE_CHECKING:
-    from flowgraph.views.diagram.amounts import Amounts
-
 _MOST_NAMED_AGAIN = 2
 
 
+class FlowSizes(Protocol):
+    """A number for each flow, such as its total, to write on its arrow and to set its width."""
+
+    @property
+    def subtitle(self) -> str: ...
+
+    def share(self, flow: str) -> float: ...
+
+    def text(self, flow: str) -> str: ...
+
+
 def life_cycle(
-    model: CheckedModel, marks: Mapping[str, str] | None = None, amounts: Amounts | None = None
+    model: CheckedModel, marks: Mapping[str, str] | None = None, amounts: FlowSizes | None = None
 ) -> Figure:
     """The figure of a model's holders and the flows between them.
 
@@ -71,7 +79,9 @@ def life_cycle(
             names, module = tuple(map(spoken, lost)), module_of(holder.name)
             share = sum(map(amounts.share, lost)) if amounts else None
             if amounts:
-                names = tuple(f"{spoken(name)}: {amounts.text(name)}" for name in lost)
+                names = tuple(
+                    f"{spoken(name)}: {amounts.text(name)}".removesuffix(": ") for name in lost
+                )
             nodes.append(Node(key, "losses", names, module=module, mark=kind, subjects=lost))
             links.append(Link(holder.name, key, "loss", mark=kind, subjects=lost, share=share))
     for name, owners in drivers.items():
@@ -105,7 +115,7 @@ def _boundary_node(flow: Flow) -> Node:
     return Node(flow.name, "sink" if flow.source else "source", module=module_of(flow.name))
 
 
-def _arrows(flow: Flow, model: CheckedModel, amounts: Amounts | None) -> Iterator[Link]:
+def _arrows(flow: Flow, model: CheckedModel, amounts: FlowSizes | None) -> Iterator[Link]:
     """A flow's arrow, and a second one to the holder after `then` if it has one."""
     statement = model.parsed.definitions[flow.name]
     assert isinstance(statement, st.Flow)
@@ -113,7 +123,10 @@ def _arrows(flow: Flow, model: CheckedModel, amounts: Amounts | None) -> Iterato
     name, subjects = spoken(flow.name), (flow.name,)
     notes = flow_notes(statement, model)
     if amounts:  # The last note tells of losses on the way.
-        notes = (amounts.text(flow.name), *(notes[-1:] if statement.surviving else ()))
+        notes = (
+            *filter(None, [amounts.text(flow.name)]),
+            *(notes[-1:] if statement.surviving else ()),
+        )
     share = amounts.share(flow.name) if amounts else None
     yield Link(source, target, "flow", (Caption(name, notes),), subjects=subjects, share=share)
     if flow.beyond:

@@ -36,7 +36,7 @@ def comparison_figure(compared: Compared) -> Figure:
     details = details[details.output.isin(shown)]
     has_details = details[by].nunique() > 1
     # The names down the left are the key to the colours on the right too.
-    is_one_pair = table.model.nunique() == 1 and table.structure.all()
+    is_one_pair = table.scenario.nunique() == 1 and table.structure.all()
     names = table.structure if is_one_pair else table.alternative
     table = table.assign(shown=[textwrap.fill(name, 34) for name in names])
     lines = 1 + table.shown.str.count("\n").max()
@@ -67,7 +67,7 @@ def _without_baselines(table: DataFrame) -> DataFrame:
 def _title(compared: Compared, table: DataFrame, rows: int) -> str:
     baseline = table.baseline.iloc[0]
     if table.baseline.nunique() > 1:
-        baseline = f"{compared.tables['differences'].model.iloc[0]} under the same structure"
+        baseline = f"{compared.tables['differences'].scenario.iloc[0]} under the same structure"
     what = f"Difference from {baseline}"
     if compared.luck.is_random:
         what += ": mean and 90% of paired replicates"

@@ -13,6 +13,7 @@ from flowgraph.runtime.runner import Outcome
 from flowgraph.views.plots.losses import loss_panels
 from flowgraph.views.plots.outputs import array_panels
 from flowgraph.views.plots.panels import Panel, figure_of
+from flowgraph.views.plots.risks import risk_panels
 from flowgraph.views.plots.style import figure_svg
 
 MOST_OUTPUTS = 12
@@ -37,7 +38,8 @@ def output_figure(outcome: Outcome, name: str) -> Figure:
 def run_figure(outcome: Outcome, most: int = MOST_OUTPUTS) -> Figure:
     """The figure of a run: its outputs, those with observations first, and then its losses."""
     names = sorted(outcome.arrays, key=lambda name: name not in outcome.observed)
-    panels = [panel for name in names[:most] for panel in output_panels(outcome, name)]
+    panels = risk_panels(outcome.risks, outcome.time_unit)
+    panels += [panel for name in names[:most] for panel in output_panels(outcome, name)]
     footnote = _footnote(outcome)
     if len(names) > most:
         footnote += f" The first {most} of {len(names)} outputs are shown."

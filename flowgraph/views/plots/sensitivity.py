@@ -30,7 +30,7 @@ def sensitivity_figure(
     title: str, indices: pandas.DataFrame, titles: Mapping[tuple[str, str], str]
 ) -> Figure:
     """A bar chart of the factors for each output and label, which are the keys of `titles`."""
-    groups = list(indices.groupby(["output", "label"], sort=False))
+    groups = list(indices[~indices["within_luck"]].groupby(["output", "label"], sort=False))
     if len(groups) > _MOST_PANELS:
         title += f" (the first {_MOST_PANELS} of {len(groups)} outputs and labels)"
     groups = groups[:_MOST_PANELS]

@@ -12,9 +12,10 @@ from flowgraph.analysis.compare.comparison import FITTED_NOISE, Compared
 from flowgraph.diagnostics import counted, listing
 from flowgraph.views.summaries.findings import Findings, interval
 from flowgraph.views.summaries.scores import IN_LOGS, SCORE_HEADINGS, WHY_INFINITE, score_cells
-from flowgraph.views.summaries.tables import TextTable, figure
+from flowgraph.views.summaries.tables import TextTable, figure, settings_text
 
 _MOST_ROWS_OF_LABELS = 24
+_LONGEST_ORDER = 90  # Letters
 _VERDICTS = {
     "holds": "holds under every structure",
     "holds or ties": "never reverses, but ties under some structure",
@@ -23,7 +24,7 @@ _VERDICTS = {
     "no difference": "no difference under any structure",
 }
 _SOURCES = {
-    "scenario": "the choice of model",
+    "scenario": "the choice among the scenarios",
     "structure": "the choice among the structures",
     "parameters": "the draws of uncertain params",
     "noise": "chance within a run",
@@ -94,7 +95,7 @@ def _subtitle(compared: Compared) -> str:
     record = next(iter(compared.record["alternatives"].values()))
     parts = [compared.period]
     if compared.question.across:
-        parts.append(f"across {' and '.join(compared.question.across)}")
+        parts.append(f"across {listing(compared.question.across).replace('`', '')}")
     if record["deterministic"]:
         parts.append("deterministic")
     elif compared.luck.is_random:
@@ -102,10 +103,12 @@ def _subtitle(compared: Compared) -> str:
         parts += [f"{count} with the same draws in each", f"seed {record['seed']}"]
     if years := compared.question.years:
         parts.append(f"fitted on {years[0]}-{years[1]}")
-    parts += [
-        f"{name} = {value if isinstance(value, str) else format(value, '.12g')}"
+    own = {
+        name: value
         for name, value in record["set"].items()
-    ]
+        if not any(f".{name}".endswith(f".{text}") for text in compared.question.across)
+    }
+    parts += settings_text(own)
     return ", ".join(parts)
 
 
@@ -141,8 +144,28 @@ def _without_repeats(rows: Sequence[list[str]], columns: int) -> list[list[str]]
 
 
 def _is_crossed(compared: Compared) -> bool:
-    """Whether several models are each run under several structures."""
+    """Whether several scenarios are each run under several structures."""
     return bool(len(compared.tables["ranking"]))
+
+
+def _factor_columns(compared: Compared) -> tuple[list[str], dict[str, list[str]]]:
+    """The titles of the columns that name an alternative, and each alternative's cells in them.
+
+    A grid of values has a column for each factor.
+    """
+    every = compared.alternatives
+    if not every[0].settings:
+        return [""], {item.name: [item.name] for item in every}
+    levels = {item.name: {"model": item.model, **item.settings, **item.choices} for item in every}
+    titles = list(dict.fromkeys(title for own in levels.values() for title in own))
+    titles = titles if len({item.model for item in every}) > 1 else titles[1:]
+    return titles, {
+        name: [
+            f"{own[title]:.12g}" if isinstance(own.get(title), float) else own.get(title, "")
+            for title in titles
+        ]
+        for name, own in levels.items()
+    }
 
 
 def _differences(table: DataFrame, compared: Compared, by: str = "") -> TextTable | None:
@@ -151,7 +174,9 @@ def _differences(table: DataFrame, compared: Compared, by: str = "") -> TextTabl
     If each structure has its own baseline, its mean is a column instead of a row.
     """
     has_spread, is_crossed, rows = _has_spread(compared), _is_crossed(compared), []
-    is_one_pair = is_crossed and table.model.nunique() == 2
+    is_one_pair = is_crossed and table.scenario.nunique() == 2
+    titles, factors = _factor_columns(compared)
+    titles = [""] if is_one_pair else titles
     for row in table.itertuples():
         cells = ["baseline", "", "", ""]
         if row.alternative != row.baseline:
@@ -167,12 +192,18 @@ def _differences(table: DataFrame, compared: Compared, by: str = "") -> TextTabl
         when = str(getattr(row, by)) if by else ""
         if by == "category":
             when += f" ({row.years:.3g} {'year' if row.years == 1 else 'years'})"
-        who = row.structure if is_one_pair else row.alternative
+        who = [row.structure] if is_one_pair else factors[row.alternative]
         baseline = figure(row.mean - row.difference) if is_crossed else ""
-        rows.append([name, when, who, baseline, figure(row.mean), *cells])
-    means = list(table.model.unique()) if is_one_pair else ["baseline", "mean"]
-    header = ["output", "", "", *means, "difference", "", "90% interval", "higher in"]
-    return TextTable(header, _without_repeats(rows, 2), "<<<>>>>>>") if rows else None
+        rows.append([name, when, *who, baseline, figure(row.mean), *cells])
+    means = list(table.scenario.unique()) if is_one_pair else ["baseline", "mean"]
+    header = ["output", "", *titles, *means, "difference", "", "90% interval", "higher in"]
+    return (
+        TextTable(
+            header, _without_repeats(rows, 1 + len(titles)), "<<" + "<" * len(titles) + ">>>>>>"
+        )
+        if rows
+        else None
+    )
 
 
 def _overall(table: DataFrame, compared: Compared, same: list[str], long: list[str]) -> Section:
@@ -195,15 +226,16 @@ def _overall(table: DataFrame, compared: Compared, same: list[str], long: list[s
         remarks.append(f"Too long to show unless named with --output: {listing(long)}.")
     baseline = "the baseline"
     if _is_crossed(compared):
-        baseline = f"{compared.tables['differences'].model.iloc[0]} under the same structure"
+        baseline = f"{compared.tables['differences'].scenario.iloc[0]} under the same structure"
     return Section(f"Differences from {baseline}", _differences(table, compared), remarks)
 
 
 def _risks(table: DataFrame, compared: Compared) -> Iterator[Section]:
+    titles, factors = _factor_columns(compared)
     rows = [
         [
             f"{subject(row)} below {figure(row.threshold)} {row.unit}".strip(),
-            row.alternative,
+            *factors[row.alternative],
             _percent(row.chance),
             f"{_percent(row.low)} to {_percent(row.high)}" if compared.luck.is_random else "",
         ]
@@ -212,24 +244,57 @@ def _risks(table: DataFrame, compared: Compared) -> Iterator[Section]:
     if rows:
         yield Section(
             "Chance of falling below a threshold at any time",
-            TextTable(["", "", "chance", "90% confidence"], _without_repeats(rows, 1), "<<>>"),
+            TextTable(
+                ["", *titles, "chance", "90% confidence"],
+                _without_repeats(rows, len(titles)),
+                "<" * (1 + len(titles)) + ">>",
+            ),
         )
 
 
 def _ranking(table: DataFrame) -> Iterator[Section]:
-    rows = []
+    rows, extremes = [], []
     for _, group in table.groupby(["output", "label"], sort=False):
         first = next(group.itertuples())
         is_one = group.order.nunique() == 1
-        rows.append([subject(first), _VERDICTS[first.verdict], first.order if is_one else ""])
-        rows += [["", f"  {row.structure}", row.order] for row in group.itertuples() if not is_one]
+        is_short = group.order.str.len().max() <= _LONGEST_ORDER
+        rows.append(
+            [subject(first), _VERDICTS[first.verdict], first.order if is_one and is_short else ""]
+        )
+        if is_short and not is_one:
+            rows += [["", f"  {row.structure}", row.order] for row in group.itertuples()]
+        if first.verdict != "no difference":
+            extremes += [[subject(first), *row] for row in _extremes(group)]
     if rows:
         remark = "`~` joins two whose means differ by no more than the luck of these replicates."
         yield Section(
-            "Does the order of the models depend on the structure?",
+            "Does the order of the scenarios depend on the structure?",
             TextTable(["", "", ""], rows, "<<<"),
-            [remark] if any(" ~ " in order for order in table.order) else [],
+            [remark] if any(" ~ " in row[-1] for row in (*rows, *extremes)) else [],
         )
+    if extremes:
+        yield Section(
+            "Is the best scenario the same under every structure?",
+            TextTable([""] * 4, _without_repeats(extremes, 2), "<<<<"),
+        )
+
+
+def _extremes(ranking: DataFrame) -> Iterator[list[str]]:
+    """Rows on the highest and the lowest scenario, since either may be the best."""
+    for end in ("highest", "lowest"):
+        each = [own.split(" ~ ") for own in ranking[end]]
+        shared = [name for name in each[0] if all(name in own for own in each)]
+        if not shared:
+            yield [end, "NO: it depends on the structure", ""]
+            for structure, own in zip(ranking.structure, each, strict=True):
+                yield [end, f"  {structure}", _some(own)]
+        else:
+            is_alone = all(len(own) == 1 for own in each)
+            yield [end, "yes" if is_alone else "yes, but others tie with it", _some(shared)]
+
+
+def _some(names: list[str]) -> str:
+    return " ~ ".join(names[:2]) + (f" ~ {len(names) - 2} more" if len(names) > 2 else "")
 
 
 def _variance(table: DataFrame, compared: Compared) -> Iterator[Section]:

@@ -15,7 +15,8 @@ from flowgraph.data.results.result_array import ResultArray
 from flowgraph.diagnostics import counted, listing
 from flowgraph.runtime.results.ledger import Ledger
 from flowgraph.runtime.runner import Outcome
-from flowgraph.views.summaries.tables import TextTable, figure, filled, list_html
+from flowgraph.views.summaries.risks import risk_tables
+from flowgraph.views.summaries.tables import TextTable, figure, filled, list_html, settings_text
 
 _MOST_ROWS_FOR_AN_OUTPUT = 8
 _NEGLIGIBLE_SHARE = 0.0005  # A smaller share would print as 0.0%.
@@ -87,11 +88,7 @@ def subtitle_lines(outcome: Outcome) -> list[str]:
         ]
     lines = [", ".join(parts)]
     for heading, key in (("Choices", "choose"), ("Set", "set")):
-        pairs = (
-            f"{name} = {value if isinstance(value, str) else format(value, '.12g')}"
-            for name, value in record[key].items()
-        )
-        if text := ", ".join(pairs):
+        if text := ", ".join(settings_text(record[key])):
             lines += textwrap.wrap(f"{heading}: {text}", 100, subsequent_indent="  ")
     return lines
 
@@ -103,6 +100,7 @@ def summary_tables(outcome: Outcome) -> Iterator[tuple[str, TextTable]]:
     header = ["output", "", "mean" if has_spread else "value", "median", "90% interval", "unit", ""]
     if rows:
         yield "", TextTable(header, rows, "<<>>><<")
+    yield from risk_tables(outcome.risks)
     units = [ledger.unit for ledger in outcome.ledgers]
     for ledger in outcome.ledgers:
         heading = f"Ledger of {listing(ledger.holders, most=3)}"

@@ -9,6 +9,7 @@ import pandas
 
 from flowgraph.analysis.sensitivity import Study
 from flowgraph.diagnostics import counted, listing
+from flowgraph.language import statements as st
 from flowgraph.runtime.runner import idle_options
 from flowgraph.views.summaries.findings import Findings, data_notes
 from flowgraph.views.summaries.tables import TextTable, figure
@@ -41,7 +42,10 @@ _MEANINGS = {
 
 
 def index_table(study: Study) -> pandas.DataFrame:
-    """The sensitivity indices, with the factors of each output and label ranked largest first."""
+    """The sensitivity indices, with the factors of each output and label ranked largest first.
+
+    Those whose effect is within the luck of the replicates are not ranked, and come last.
+    """
     targets = study.responses.targets
     sizes = {
         (item.target, item.factor): abs(item.value)
@@ -51,11 +55,15 @@ def index_table(study: Study) -> pandas.DataFrame:
     # Rounding must not decide between equals.
     ranked = sorted(
         study.indices,
-        key=lambda item: (item.target, -float(f"{sizes[item.target, item.factor]:.9g}")),
+        key=lambda item: (
+            item.target,
+            1 if item.within_luck else -float(f"{sizes[item.target, item.factor]:.9g}"),
+        ),
     )
     rows = [(*targets[item.target][:2], *item[1:]) for item in ranked]
     return pandas.DataFrame(
-        rows, columns=["output", "label", "factor", "measure", "value", "low", "high"]
+        rows,
+        columns=["output", "label", "factor", "measure", "value", "low", "high", "within_luck"],
     )
 
 
@@ -99,6 +107,10 @@ def sensitivity_findings(study: Study, indices: pandas.DataFrame) -> Findings:
         notes.append(
             f"{len(groups) - _MOST_TARGETS:,} more outputs and labels are not shown: use --output or --out"
         )
+    if indices["within_luck"].any():
+        notes.append(
+            "to measure an effect that is within the luck, raise --replicates or add --deterministic"
+        )
     found = {key for key, _ in groups}
     if absent := [", ".join(filter(None, key)) for key in titles if key not in found]:
         why = "0" if study.method == "elasticity" else "never changing"
@@ -117,7 +129,15 @@ def _section(
 ) -> tuple[str, TextTable]:
     """One output's table. `sides` holds the one-sided elasticities of the factors at a kink."""
     measures = list(dict.fromkeys(rows["measure"]))
-    factors = list(dict.fromkeys(rows["factor"]))
+    factors = list(dict.fromkeys(rows["factor"][~rows["within_luck"]]))
+    lucky = list(dict.fromkeys(rows["factor"][rows["within_luck"]]))
+    below = (
+        [
+            f"not ranked, as the effect is within the luck of these replicates: {listing(lucky, most=6)}"
+        ]
+        if lucky
+        else []
+    )
     found = {(row.factor, row.measure): row for row in rows.itertuples()}
     lines = [
         [
@@ -136,7 +156,7 @@ def _section(
         *(text for name in measures for text in (HEADINGS[name], "90% interval")),
         "fall / rise",
     ]
-    return title, TextTable(header, lines, "<<" + ">>" * len(measures) + ">")
+    return title, TextTable(header, lines, "<<" + ">>" * len(measures) + ">", below)
 
 
 def _two_places(value: float) -> str:
@@ -189,4 +209,38 @@ def _notes(study: Study) -> Iterator[str]:
         yield from idle_options(responses.experiment.binding, responses.experiment.overrides)
     for why, names in study.left_out.items():
         yield f"left out, as {why}: {listing(names, most=6)}"
+    yield from _not_varied(study)
     yield from data_notes(responses.experiment.binding.sources)
+
+
+def _not_varied(study: Study) -> Iterator[str]:
+    """Notes on what the outputs depend on that is no factor, with the words that add it."""
+    responses = study.responses
+    model, live = responses.experiment.model, responses.baseline.structure.live
+    told = {name for names in study.left_out.values() for name in names}
+    varied = {factor.name for factor in responses.factors}
+    rest = [
+        item
+        for name, item in model.parsed.definitions.items()
+        if name in live and name not in varied and item.own_name not in told
+        if name not in model.variables or not model.variables[name].labels_of
+    ]
+    kinds = {
+        "params": ([item.own_name for item in rest if item.keyword == "param"], "`params`"),
+        "inputs": ([item.own_name for item in rest if item.keyword == "input"], "`inputs`"),
+        "tables": ([item.own_name for item in rest if item.keyword == "table"], ""),
+        "choices": ([name for name in model.parsed.choices if name not in varied], "their names"),
+    }
+    if st.SAMPLE in varied:  # Its rows stand for the params that it draws.
+        del kinds["params"]
+    for kind, (names, word) in kinds.items():
+        if names:
+            cure = f"; add {word} to vary them" if word else ""
+            yield f"{kind} left out: {listing(names, most=4)}{cure}"
+    whole = [
+        factor.label
+        for factor in responses.factors
+        if len(factor.cells) > 1 and factor.label == st.own_name(factor.name)
+    ]
+    if whole:
+        yield f'all the cells of {listing(whole, most=4)} move together; "{whole[0]} at each" moves one at a time'

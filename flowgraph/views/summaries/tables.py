@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import math
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 
@@ -20,6 +20,14 @@ def figure(value: float) -> str:
     if size >= 1e12 or 0 < size < 1e-4:
         return f"{value:.3e}"
     return f"{value:,.0f}" if size >= 999.95 else f"{value + 0:.4g}"
+
+
+def settings_text(settings: Mapping[str, object]) -> list[str]:
+    """Each setting as `name = value`."""
+    return [
+        f"{name} = {format(value, '.12g') if isinstance(value, float) else value}"
+        for name, value in settings.items()
+    ]
 
 
 def filled(text: str, lead: str = "") -> str:
@@ -66,7 +74,7 @@ class TextTable:
             for row in lines
         )
         below = (filled(note, "  - ") for note in self.footnotes)
-        return "\n".join([*(f"  {'  '.join(row)}".rstrip() for row in cells), *below])
+        return "\n".join([*(f"  {'  '.join(row)}".rstrip() for row in cells if row), *below])
 
     def html(self) -> str:
         def line(row: Sequence[str], tag: str) -> str:
