@@ -25,6 +25,8 @@ dimension reach
     | reach | length [km] | bank [km] | room [kg] | places [fish] |
     | upper | 2           | 5         | 1         | 100           |
     | lower | 3           | 7         | 2         | 200           |
+dimension stage = young, old
+param its_stage [stage] by size = by size {{small: young, large: old}}
 stock fry [fish] by reach, size  starts 500
     track weight [g] starts by size {{small: 0.5, large: 2}}
 stock pool [fish] by reach, size  starts 100
@@ -75,6 +77,9 @@ SAMPLES = {
         changing("fry -> pool above room {}", "weighing weight", "weighing 3 [g]", "weighing 3 g")
     ],
     "evicting": [adding(CROWDED, "evicting size")],
+    **dict.fromkeys(
+        ("grouped", "by"), (adding(f"{CROWDED} evicting size", "grouped by its_stage"),)
+    ),
     "cascading": [adding(f"{CROWDED} evicting size", "cascading")],
     "along": [
         changing(

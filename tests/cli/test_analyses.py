@@ -86,7 +86,7 @@ def test_editing_a_table_does_not_change_the_result(newts):
 
 def test_they_take_the_keywords_of_run(newts):
     of_run = inspect.signature(flowgraph.Model.run).parameters.keys() - {"self", "progress"}
-    assert RunKeywords.__annotations__.keys() == of_run
+    assert RunKeywords.__annotations__.keys() == of_run - {"below"}
     with pytest.raises(TypeError, match="Did you mean `outputs`"):
         flowgraph.compare("newts", across="trend", output="newts")
     with pytest.raises(flowgraph.FlowgraphError, match="cannot use a cluster"):

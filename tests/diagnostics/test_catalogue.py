@@ -53,6 +53,8 @@ def test_only_what_no_model_text_can_show_lacks_an_example():
         "unsafe-cache",
         "bad-option",
         "open-ledger",
+        "no-growth-rate",
+        "no-optimum",
         "no-cluster",
         "cluster-version",
         "cluster-failed",

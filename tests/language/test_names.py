@@ -7,6 +7,8 @@ import pytest
 import sympy
 import sympy.parsing.sympy_parser
 
+import flowgraph
+from flowgraph.analysis.growth import tape
 from flowgraph.api.model import open_runner
 from flowgraph.resources import GRAMMAR
 from flowgraph.review.check import review
@@ -87,7 +89,23 @@ def test_the_package_calls_nothing_that_runs_text():
     for path in (ROOT / "flowgraph").rglob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         called = {ast.unparse(node.func) for node in nodes if isinstance(node, ast.Call)}
-        assert not {name.rpartition(".")[2] for name in called} & runs_text, path
+        allowed = {"lambdify"} if path.match("growth/tape.py") else set()  # See the next test.
+        assert {name.rpartition(".")[2] for name in called} & runs_text == allowed, path
+
+
+def test_growth_compiles_none_of_a_users_words(bench, monkeypatch):
+    compiled, lambdify = [], sympy.lambdify
+
+    def watched(*arguments):
+        compiled.append(str(arguments))
+        return lambdify(*arguments)
+
+    monkeypatch.setattr(sympy, "lambdify", watched)
+    tape._kernel.cache_clear()
+    text = "param lambda = 2\nstock mice starts 1\nflow born: -> mice  amount lambda * mice"
+    text += "\nflow dying: mice ->  share 0.5"
+    assert flowgraph.growth(bench.load(timed(text))).rate == 1.5
+    assert compiled and not any(word in " ".join(compiled) for word in ("lambda", "mice", "born"))
 
 
 def test_the_algebra_never_parses_a_name(bench, monkeypatch):

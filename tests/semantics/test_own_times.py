@@ -16,6 +16,7 @@ output emerging
 TIMES = {
     "gamma(4, 2.5)": stats.gamma(4, scale=2.5),
     "10 [day] sd 120 [hour]": stats.gamma(4, scale=2.5),
+    "exponential(7)": stats.expon(scale=7),
     "10 sd 10": stats.expon(scale=10),
     "lognormal(0.3, 0.4) [week]": stats.lognorm(0.4, scale=7 * np.exp(0.3)),
     "normal(12, 2)": stats.norm(12, 2),

@@ -22,7 +22,7 @@ def closed_form(step: StepMap, values: np.ndarray, core: list[int], rate: float)
     """`λ = ...` for one or two stages, the equation that λ solves for a few more, or else ""."""
     if len(core) > _MOST_STAGES or len(values) > _MOST_SLOTS:
         return ""
-    stocks = sympy.symbols(f"stock:{len(step.before)}", cls=sympy.Dummy)
+    stocks = [sympy.Dummy() for _ in step.before]
     params = _param_symbols(step)
     symbols = {**dict(zip(step.before.tolist(), stocks, strict=True)), **params}
     try:

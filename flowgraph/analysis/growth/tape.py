@@ -32,7 +32,8 @@ class _Kernel(NamedTuple):
 
 @cache
 def _kernel(name: str, count: int) -> _Kernel:
-    symbols = sympy.symbols(f"x:{count}", real=True)
+    """One of the package's own operations. `lambdify` runs text, so no user's name may reach it."""
+    symbols = [sympy.Symbol(f"x{at}", real=True) for at in range(count)]
     first, last = symbols[0], symbols[-1]
     pieces = {
         "min": (first <= last, last),

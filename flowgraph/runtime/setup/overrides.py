@@ -232,8 +232,12 @@ def _value_set(
     if (change := change_in(given)) is None or variable.labels_of:
         return number_given(given, variable, model)
     if np.isnan(written).any():
-        message = f"`{own_name(variable.name)}` is drawn at random, so it cannot be `{given}`."
-        fail("bad-option", message, None, "Change a param of its distribution, or give a number.")
+        name, sign = own_name(variable.name), "*" if change[0] == "times" else "+"
+        hint = (
+            "Give it a number, or change a param of its distribution, or write a variant with "
+            f"`replace {name} = base({name}) {sign} {change[1]}`."
+        )
+        fail("bad-option", f"`{name}` is drawn at random, so it cannot be `{given}`.", None, hint)
     if change[0] == "times":
         return written * number_given(change[1], replace(variable, unit=BARE), model)
     return written + _difference(change[1], variable, model)
