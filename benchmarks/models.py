@@ -41,7 +41,9 @@ CASES = [
     Case("run ios_2007 --replicates 100 --choose years=resampled", 10),
     Case("run salmod --choose run=", 20, 1000, ("winter", "spring", "fall", "late_fall")),
     Case("run whale --replicates 100000 --below pod=1", 3),
+    Case("run whale --replicates 100000 --below pod=1", 3, is_rerun=True),
     Case("growth benchmarks/hundred_ages.flow", 3),
+    Case("growth benchmarks/hundred_ages.flow", 3, is_rerun=True),
 ]
 
 

@@ -104,7 +104,7 @@ def test_growth_compiles_none_of_a_users_words(bench, monkeypatch):
     tape._kernel.cache_clear()
     text = "param lambda = 2\nstock mice starts 1\nflow born: -> mice  amount lambda * mice"
     text += "\nflow dying: mice ->  share 0.5"
-    assert flowgraph.growth(bench.load(timed(text))).rate == 1.5
+    assert flowgraph.growth(bench.load(f"time 0 to 5 step 1\n{text}")).rate == 1.5
     assert compiled and not any(word in " ".join(compiled) for word in ("lambda", "mice", "born"))
 
 

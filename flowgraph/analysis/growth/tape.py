@@ -45,7 +45,8 @@ def _kernel(name: str, count: int) -> _Kernel:
     else:
         term = Operation(name, args=tuple(Reference(str(symbol)) for symbol in symbols))
         expression = to_sympy(term, lambda leaf: symbols[term.args.index(leaf)])
-    modules = ["scipy", "numpy"] if name == "erfc" else "numpy"
+    # The name "numpy" would have sympy import all of its subpackages.
+    modules = ["scipy", "numpy"] if name == "erfc" else [np]
     is_flat = OPERATIONS[name].is_condition or name == "floor"
     slopes = [] if is_flat else [sympy.powsimp(expression.diff(symbol)) for symbol in symbols]
     return _Kernel(

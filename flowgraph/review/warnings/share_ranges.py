@@ -45,8 +45,7 @@ def share_warnings(model: CheckedModel, live: set[str]) -> Iterator[Diagnostic]:
             _evident_range(term, model, known)
     for node in dict.fromkeys(node for term in terms for node in term.walk()):
         if isinstance(node, Guarded) and node.guard.code == "bad-share":
-            evident = _evident_range(node.args[0], model, known)
-            if (evident.low < 0 or evident.high > 1) and (
+            if not _is_a_share(_evident_range(node.args[0], model, known)) and (
                 warning := _counterexample(node.args[0], node.guard, model)
             ):
                 yield warning
@@ -67,6 +66,10 @@ def _evident_range(term: Term, model: CheckedModel, known: dict[Term, Interval])
     return known[term]
 
 
+def _is_a_share(values: Interval) -> bool:
+    return not (values.low < 0 or values.high > 1)
+
+
 def _is_bounded(limits: Guard) -> bool:
     return math.isfinite(limits.low) and math.isfinite(limits.high)
 
@@ -81,6 +84,8 @@ def _counterexample(share: Term, guard: Guard, model: CheckedModel) -> Diagnosti
             term = inliner.inlined(share, dict(zip(dims, cell, strict=True)))
         except (_Unknown, RecursionError):
             return None
+        if not inliner.ranges and _is_a_share(_evident_range(term, model, {})):
+            continue
         for trial, value in _trials(term, inliner.ranges):
             if not -1e-9 <= value <= 1 + 1e-9:
                 causes = [inliner.describe(str(symbol), given) for symbol, given in trial.items()]
