@@ -8,8 +8,6 @@ flowgraph ...` is run, and must print the lines below it, where `...` stands for
 
 import re
 import shlex
-import subprocess
-import sys
 
 import pytest
 
@@ -40,20 +38,14 @@ def run_flow(text, folder, shows_warnings):
         assert shows_warnings or model_warnings(open_runner(path), RunOptions()) == []
 
 
-def run_console(text, folder):
+def run_console(text, run):
     for session in re.split(r"^\$ ", text.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
         command, *shown = session.rstrip("\n").split("\n")
         program, *arguments = shlex.split(command)
         assert program == "flowgraph", f"only flowgraph commands can be checked: {command}"
-        done = subprocess.run(
-            [sys.executable, "-m", "flowgraph", *arguments],
-            cwd=folder,
-            capture_output=True,
-            encoding="utf-8",
-            check=False,
-        )
-        printed = done.stderr + done.stdout
-        assert (done.returncode != 0) == any("error: " in line for line in shown), printed
+        status, output, errors = run(*arguments)
+        printed = errors + output
+        assert (status != 0) == any("error: " in line for line in shown), printed
         pattern = "".join(
             r"(?:.*\n)*?" if line.strip() == "..." else re.escape(line) + r"\n" for line in shown
         )
@@ -61,7 +53,7 @@ def run_console(text, folder):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_the_examples_on_a_page_run(page, tmp_path, monkeypatch):
+def test_the_examples_on_a_page_run(page, tmp_path, monkeypatch, command):
     folder = tmp_path / "project"
     folder.mkdir()
     monkeypatch.chdir(folder)
@@ -83,7 +75,7 @@ def test_the_examples_on_a_page_run(page, tmp_path, monkeypatch):
         elif kind == "csv":
             (folder / re.match(r"# (\S+\.csv)", text)[1]).write_text(text, encoding="utf-8")
         elif kind == "console":
-            run_console(text, folder)
+            run_console(text, command)
         else:
             exec(text, names)
     if needs_data and not OBSERVED.is_dir():

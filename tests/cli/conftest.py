@@ -1,8 +1,4 @@
-import sys
-
 import pytest
-
-from flowgraph import cli
 
 POND = """
     model "A pond"
@@ -38,14 +34,3 @@ def pond(bench, monkeypatch):
     bench.write("mine.csv", "date,air,water\n2020-01-01,0,50\n2020-01-04,0,68\n")
     monkeypatch.chdir(bench.folder)
     return bench.folder
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    """Runs a command in this process, and gives its status, output and error output."""
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["flowgraph", *arguments])
-        return cli._run(), *capsys.readouterr()
-
-    return run
