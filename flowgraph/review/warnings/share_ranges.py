@@ -44,11 +44,12 @@ def share_warnings(model: CheckedModel, live: set[str]) -> Iterator[Diagnostic]:
         for term in model.variables[name].terms():  # In order, so that recursion stays shallow
             _evident_range(term, model, known)
     for node in dict.fromkeys(node for term in terms for node in term.walk()):
-        if isinstance(node, Guarded) and node.guard.code == "bad-share":
-            if not _is_a_share(_evident_range(node.args[0], model, known)) and (
-                warning := _counterexample(node.args[0], node.guard, model)
-            ):
-                yield warning
+        if not (isinstance(node, Guarded) and node.guard.code == "bad-share"):
+            continue
+        if not _is_a_share(_evident_range(node.args[0], model, known)) and (
+            warning := _counterexample(node.args[0], node.guard, model)
+        ):
+            yield warning
 
 
 def _evident_range(term: Term, model: CheckedModel, known: dict[Term, Interval]) -> Interval:
