@@ -251,6 +251,7 @@ class Param(Definition):
     expression: Expression | None = None
     cells: tuple[Word, ...] = ()  # In place of an expression, a table's column in label order.
     range: Range | None = None
+    is_optional: bool = False  # A file's column with words or gaps, left out unless it is used
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -299,6 +300,8 @@ class Input(Definition):
     missing: float | None = None
     summed: bool = False
     interpolated: bool = False
+    may_be_incomplete: bool = False
+    replaying: Name | None = None  # The year of the data that each step reads
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -405,6 +408,7 @@ class Output(Definition):
     expression: Expression | None
     by_brood: bool = False
     grouped_by: Expression | None = None
+    since: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

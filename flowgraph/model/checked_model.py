@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -59,6 +60,7 @@ class Series(Variable):
     fill: float
     fallback: str | None
     source_year: str | None  # The variable that picks the year of the data, if they are resampled
+    replayed_year: Term | None = None  # Of the calendar alone, so that it is known before the run
 
     @property
     def refs(self) -> frozenset[str]:
@@ -284,6 +286,7 @@ class Output(Quantity):
     period: str  # "step", or as in Aggregate
     grouped_by: Term | None = None
     group_dimension: str | None = None
+    first_year: float = -math.inf  # Earlier years are a spin-up, and are not reported.
     is_summary: bool = True  # Otherwise it is a variable's own value, known for part years too.
 
 

@@ -212,6 +212,8 @@ def _output_sentence(output: Output, statement: st.Output, evidence: Evidence) -
         "run": "once for the run",
     }
     when = periods[output.period] + (f", by {listing(output.dims)}" if output.dims else "")
+    if statement.since is not None:
+        when += f", from {statement.since:g} on"
     if statement.grouped_by:
         when += f", averaged for each `{say.text_of(statement.grouped_by)}`"
     written = f"`{say.text_of(statement.expression)}`, " if statement.expression else ""
@@ -301,7 +303,8 @@ def _value_sentence(item: st.Definition, evidence: Evidence) -> str:
                 if item.default
                 else ""
             )
-            text = f"`{name}` is a series of data{by}{file}.{default}"
+            year = f", read in the year `{item.replaying.text}`" if item.replaying else ""
+            text = f"`{name}` is a series of data{by}{file}{year}.{default}"
         case st.Equation() | st.Function():
             clock = getattr(item, "clock", None)
             held = f", worked out {say.on_clock(clock)} and held in between" if clock else ""

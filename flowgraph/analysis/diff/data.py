@@ -9,6 +9,7 @@ import numpy as np
 from flowgraph.data.tables.cell_values import as_number
 from flowgraph.diagnostics import FlowgraphError
 from flowgraph.model.checked_model import CheckedModel, Observation, Series, Table
+from flowgraph.model.terms import Term
 from flowgraph.runtime.setup.sources import Sources
 
 UNREAD = "unread data"
@@ -28,6 +29,8 @@ def data_of(owner: Series | Table | Observation, model: CheckedModel) -> dict[st
         found["rules"] = (
             *(period, owner.fill, rules.repeated, rules.missing, rules.summed, rules.interpolated),
             owner.source_year,
+            rules.may_be_incomplete,
+            owner.replayed_year and _written_out(owner.replayed_year),
         )
     elif isinstance(owner, Observation):
         found["rules"] = (owner.statement.repeated,)
@@ -89,3 +92,8 @@ def _plain(text: str) -> str:
     """A cell's text with any number in one spelling, so that 1.50 equals 1.5."""
     number = as_number(text)
     return text if number is None else repr(number)
+
+
+def _written_out(term: Term) -> Any:
+    own = {key: value for key, value in vars(term).items() if key in ("name", "details", "value")}
+    return own, [_written_out(arg) for arg in term.args]

@@ -212,6 +212,7 @@ class Meanings:
         return {
             **self._shape(output, True),
             "value": self.value(output.term),
+            "first year": output.first_year,
             "period": (output.period, output.group_dimension, self._maybe(output.grouped_by)),
         }
 

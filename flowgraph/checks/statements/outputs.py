@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from flowgraph.checks.expressions.expression import check
@@ -50,6 +51,11 @@ def output(statement: st.Output, scope: Scope) -> Typed:
     period = "brood" if statement.by_brood else "year" if statement.by else "run"
     if statement.by:
         model.timing.require_calendar("An output by year", statement.by[0].place)
+    if statement.since is not None and (
+        not statement.by or statement.grouped_by or not statement.since.is_integer()
+    ):
+        message = "`since` gives the first year of an output that has a row for each year."
+        fail("bad-output", message, statement.place, "Write `total(x) by year since 1980`.")
     if statement.expression is None:
         name = name.removeprefix("output(")[:-1]
     node = statement.expression or Name(statement.place, name.removeprefix(statement.scope))
@@ -86,6 +92,7 @@ def output(statement: st.Output, scope: Scope) -> Typed:
         period=period,
         grouped_by=group,
         group_dimension=dimension,
+        first_year=-math.inf if statement.since is None else statement.since,
     )
     return simplified(replace(value, term=term))
 

@@ -12,6 +12,7 @@ from flowgraph.checks.expressions.expression import check, check_label, check_nu
 from flowgraph.checks.expressions.scope import Scope, refuse_attributes
 from flowgraph.checks.expressions.typed_term import Typed, in_unit, simplified
 from flowgraph.checks.statements.recurrences import is_recurrence, recurrence
+from flowgraph.checks.statements.replaying import replayed_year
 from flowgraph.checks.statements.sampling import sampled
 from flowgraph.diagnostics import Guard, Place, fail, listing
 from flowgraph.language import statements as st
@@ -220,6 +221,9 @@ def series(statement: st.Input, scope: Scope, is_bound: bool) -> Typed:
     if statement.default and statement.data.is_given:
         hint = f"To go on where the data stop, write `fallback {statement.own_name} = ...`."
         fail("bad-clause", "An input has data or a default, not both.", statement.place, hint)
+    if statement.may_be_incomplete and statement.missing is None:
+        message = "An input that `may be incomplete` needs a value for the labels without rows."
+        fail("bad-clause", message, statement.place, "Add `missing 0`.")
     unit, labels_of = scope.declared(statement.unit)
     if labels_of:
         _refuse_arithmetic_on_labels(statement)
@@ -233,6 +237,7 @@ def series(statement: st.Input, scope: Scope, is_bound: bool) -> Typed:
         refuse_attributes(default, "An input")
         if not is_bound:
             _fallback(statement, scope)  # Unused without data, but still checked for mistakes.
+            replayed_year(statement, scope)
             return formula(default, scope, within=statement.range)
         unit = default.unit
     variable = Series(
@@ -246,6 +251,7 @@ def series(statement: st.Input, scope: Scope, is_bound: bool) -> Typed:
         fill=_fill(statement, scope),
         fallback=_fallback(statement, scope),
         source_year=_source_year(scope),
+        replayed_year=replayed_year(statement, scope),
     )
     return simplified(scope.add(variable))
 

@@ -16,7 +16,7 @@ from flowgraph.data.series.time_columns import TimeColumns, find_time_columns
 from flowgraph.data.series.value_columns import Dimensions, Wide
 from flowgraph.data.series.wide_tables import lengthen
 from flowgraph.data.series.year_labels import year_label
-from flowgraph.data.tables.cell_values import EMPTY_MARKS, SUMMARY, is_value
+from flowgraph.data.tables.cell_values import EMPTY_MARKS, SUMMARY, is_value, match_labels
 from flowgraph.data.tables.packed_columns import PackedColumn
 from flowgraph.data.tables.sheet import Sheet
 from flowgraph.data.timeline import Timeline
@@ -51,20 +51,25 @@ def bind_series(
     time_cols, value_cols = choose_columns(sheet, rules, timeline, dimensions)
     sheet = without_idle_rows(sheet, time_cols.main, value_cols, assumed)
     time_col = time_cols.main
-    cells = value_columns.selections_by_cell(sheet, dimensions, value_cols, rules.place)
+    selecting = dimensions, value_cols, rules.place, rules.may_lack_labels
+    cells = value_columns.selections_by_cell(sheet, *selecting)
     rows = (
         np.unique(np.concatenate([selection.rows for selection in cells])) if dimensions else None
     )
     if rows is not None and len(rows) < len(sheet):
         # Rows for labels that the model lacks must not affect the period that is inferred.
+        if rules.may_lack_labels:
+            assumed.append(_strangers_note(sheet, dimensions))
         sheet = sheet.take(rows.tolist())
-        cells = value_columns.selections_by_cell(sheet, dimensions, value_cols, rules.place)
+        cells = value_columns.selections_by_cell(sheet, *selecting)
     times = read_times(sheet, time_cols, rules, timeline)
     cols = dict.fromkeys(selection.col for selection in cells)
     read = {col: row_values.read_values(sheet, col, rules) for col in cols}
 
     covers, left_out, coded, sparse = {}, 0, 0, 0
-    for selection in dict.fromkeys(cells):
+    for selection in (
+        own for own in dict.fromkeys(cells) if len(own.rows) or not rules.may_lack_labels
+    ):
         row_values.check_one_series(sheet, selection, rules)
         # A logger's event or a remark can share its time with a reading.
         has_value = ~np.isnan(read[selection.col][1][selection.rows])
@@ -109,13 +114,24 @@ def bind_series(
             f"used {counted(sparse, str(times.period))} with under half the usual readings"
         )
     levels = np.concatenate([read[selection.col][1][selection.rows] for selection in covers])
+    absent = np.full(len(timeline), rules.missing, float)
     return BoundSeries(
-        np.column_stack([covers[selection].values for selection in cells]),
+        np.column_stack([covers[own].values if own in covers else absent for own in cells]),
         [f"{rules.name}: {note}" for note in notes],
         ", ".join(map(sheet.title, cols)),
         times.period,
         describe_series(list(covers.values()), times, levels, rules),
     )
+
+
+def _strangers_note(sheet: Sheet, dimensions: Dimensions) -> str:
+    """Names the labels that the model lacks, since a misspelt one would pass for `missing`."""
+    strangers = []
+    for name, col in value_columns.label_columns(sheet, dimensions).items():
+        texts = sheet.distinct(col)[0]
+        known = match_labels(dimensions[name], texts)
+        strangers += [text for text in texts if text not in known]
+    return f"left out the rows of {listing(strangers, most=6)}, which the model has no label for"
 
 
 def without_idle_rows(sheet: Sheet, time_col: int, values: int | Wide, notes: list[str]) -> Sheet:

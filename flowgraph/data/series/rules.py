@@ -39,6 +39,7 @@ class SeriesRules:
     fill: float = 0
     # `missing`: the value, in the model's unit, of a row that is still absent after filling.
     missing: float | None = None
+    may_lack_labels: bool = False  # Labels without rows are `missing` throughout.
     # `range`, in the model's unit.
     low: float = -math.inf
     high: float = math.inf

@@ -19,6 +19,7 @@ from flowgraph.language.assembly.param_tables import (
     columns_as_params,
     from_wide_table,
     with_columns,
+    without_spare_columns,
 )
 from flowgraph.language.expressions import Word
 from flowgraph.language.parsed_model import ParsedModel
@@ -93,7 +94,8 @@ class _Assembler:
 
     def model(self, part: _Part, problems: Problems) -> ParsedModel:
         path, texts = self.files.path, self.files.texts
-        definitions = self._by_name(place_flows(part.definitions, self.problems))
+        kept = without_spare_columns(part.definitions, self.dimensions)
+        definitions = self._by_name(place_flows(kept, self.problems))
         causes = Damage(first_causes(self.problems.found), texts)
         damage = Damage(self.problems.found, texts)
         problems.found += without_echoes(self.problems.found, causes.names)

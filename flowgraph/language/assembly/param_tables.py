@@ -16,7 +16,7 @@ from flowgraph.diagnostics import Place, fail, listing, suggest
 from flowgraph.language import statements as st
 from flowgraph.language.assembly.dimensions import Dimensions, labels_by
 from flowgraph.language.assembly.files import ModelFiles
-from flowgraph.language.expressions import Word
+from flowgraph.language.expressions import Name, Word
 
 _REMARKS = ("note", "remark", "comment", "source", "reference", "description")
 
@@ -41,7 +41,8 @@ def columns_as_params(
         if not name.isidentifier():
             hint = "Each column becomes a parameter, so its title must be a name: `length [km]`."
             fail("bad-name", f"`{name}` cannot be a name.", place, hint)
-        if unit and unit in dimensions:
+        is_labels = unit in dimensions
+        if unit and is_labels:
             texts = _as_labels(sheet, column, dimensions[unit])
         else:
             texts, unit = _as_plain_numbers(sheet, column), unit and usual_spelling(unit)
@@ -54,6 +55,7 @@ def columns_as_params(
                 cells=tuple(
                     Word(texts[rows[key]], sheet.place(rows[key], column)) for key in wanted
                 ),
+                is_optional=bool(table.data.file) and not (is_labels or all(map(is_value, texts))),
                 provenance=table.provenance,
                 meant=table.meant,
                 scope=table.scope,
@@ -61,6 +63,25 @@ def columns_as_params(
             )
         )
     return params
+
+
+def without_spare_columns(
+    definitions: list[st.Definition], dimensions: Dimensions
+) -> list[st.Definition]:
+    """Leaves out the optional params that no statement names."""
+    if not any(isinstance(item, st.Param) and item.is_optional for item in definitions):
+        return definitions
+    named = {
+        item.scope + node.text
+        for item in definitions
+        for node in item.nodes()
+        if isinstance(node, Name) and node.text not in dimensions
+    }
+    return [
+        item
+        for item in definitions
+        if item.name in named or not (isinstance(item, st.Param) and item.is_optional)
+    ]
 
 
 def from_wide_table(table: st.WideParam, dimensions: Dimensions, files: ModelFiles) -> st.Param:

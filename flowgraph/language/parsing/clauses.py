@@ -55,7 +55,7 @@ _ALLOWED = {
     "sample": (*_FILE, *CITED),
     "input": (
         *("by", *_FILE, "column", "each", "range", "fill", "repeated", "missing"),
-        *("summed", "interpolated", *CITED),
+        *("summed", "interpolated", "replaying", "may", *CITED),
     ),
     "stock": ("may", *_TRACKING),
     "cohorts": _TRACKING,
@@ -63,7 +63,7 @@ _ALLOWED = {
     "junction": ("by", "track", "starts", *CITED),
     "flow": (*FLOW_KEYWORDS, *CITED),
     "resample": CITED,
-    "output": ("by", "grouped", "meant"),
+    "output": ("by", "since", "grouped", "meant"),
     "check": ("each",),
 }
 CLAUSE_KEYWORDS = frozenset(keyword for allowed in _ALLOWED.values() for keyword in allowed)
@@ -181,10 +181,10 @@ def _refuse_misplaced_form(kind: str, clause: Clause) -> None:
             clause.place,
             hint,
         )
-    if keyword == "may" and (clause.parts[1].text == "incomplete") != (kind == "table"):
+    if keyword == "may" and (clause.parts[1].text == "incomplete") != (kind != "stock"):
         fail(
             "bad-clause",
-            "A stock `may be negative`, and a table `may be incomplete`.",
+            "A stock `may be negative`, and a table or an input `may be incomplete`.",
             clause.place,
         )
     if (
@@ -219,6 +219,10 @@ def _clause_fields(clause: Clause) -> dict[str, Any]:
             return {"cascading": True, "along": as_name(parts[-1]) if parts[-1] else None}
         case "grouped":
             return {"grouped_by": as_name(parts[1])}
+        case "replaying":
+            return {"replaying": as_name(parts[0])}
+        case "since":
+            return {"since": to_number(parts[0])}
         case "each" if parts[0].text == "step" and not any(parts[1:]):
             return {"clock": None, "is_each_step": True}
         case "each":

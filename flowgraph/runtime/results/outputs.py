@@ -77,9 +77,12 @@ class OutputCollector:
             in_any |= _unpack_bits(np.bitwise_or.reduce(bits, axis=1))[: len(whole)]
             in_all &= _unpack_bits(np.bitwise_and.reduce(bits, axis=1))[: len(whole)]
         years = self.timeline.years[self.timeline.start] + np.arange(len(whole))
-        for reason, which in (("partial", ~whole), ("unfinished", whole & ~in_any)):
+        is_wanted = years >= output.first_year
+        reasons = {"partial": ~whole & is_wanted, "unfinished": whole & ~in_any & is_wanted}
+        for reason, which in {**reasons, "early": ~is_wanted & ~is_wanted.any()}.items():
             if which.any():
                 self._left_out.setdefault((reason, tuple(years[which])), []).append(output)
+        in_any &= is_wanted
         if len(uneven := years[in_any & ~in_all]):
             subject = f"{_named({output.period}, uneven)} {'have' if len(uneven) > 1 else 'has'}"
             self._note_gap(
@@ -99,6 +102,8 @@ class OutputCollector:
             names = listing((output.name for output in outputs), most=5)
             if reason == "partial":
                 why = f"the run covers only part of {'each' if many else 'that'} year"
+            elif reason == "early":
+                why = "the run ends before the year that `since` gives"
             else:
                 why = f"{'they have' if many else 'it has'} not finished when the run ends"
             subject = (

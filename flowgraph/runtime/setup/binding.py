@@ -21,7 +21,7 @@ from flowgraph.runtime.common.failures import report_failure
 from flowgraph.runtime.setup.clocks import clock_values, whole_years
 from flowgraph.runtime.setup.options import RunOptions, moment
 from flowgraph.runtime.setup.overrides import Overrides, overridden
-from flowgraph.runtime.setup.resampling import record_steps, record_timeline
+from flowgraph.runtime.setup.resampling import record_steps, record_timeline, replayed_steps
 from flowgraph.runtime.setup.sources import Sources
 from flowgraph.runtime.setup.windows import Reach, widened
 
@@ -221,6 +221,10 @@ class _Binder:
         with self.problems.gathering():
             if series.name in self.overrides.values:
                 values += overridden(series, self.overrides, self.model)
+            elif needed.any() and series.replayed_year:
+                record, steps = replayed_steps(self.model, series, timeline, needed)
+                is_read = np.isin(np.arange(len(record)), steps)
+                values[needed] = self.binding.sources.series(series, record, is_read)[steps]
             elif needed.any():
                 values = self.binding.sources.series(series, timeline, needed)
         self.set_array(("series", series.name), values)

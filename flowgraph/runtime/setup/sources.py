@@ -80,6 +80,7 @@ class Sources:
             repeated=statement.repeated,
             fill=self._fill(series),
             missing=statement.missing,
+            may_lack_labels=statement.may_be_incomplete,
             low=series.limits.low,
             high=series.limits.high,
             unit=str(series.unit),

@@ -175,10 +175,16 @@ def _facts(item: st.Definition, model: CheckedModel) -> Iterator[Content]:
                 yield "rows are totals"
             if item.interpolated:
                 yield "interpolated"
+            if item.may_be_incomplete:
+                yield "may be incomplete"
+            if item.replaying:
+                yield f"replaying {item.replaying.text}"
             if item.repeated:
                 yield f"the {item.repeated} of repeated rows"
             if item.fill:
                 yield f"gaps filled up to {_bound(item.fill)}"
+        case st.Output(since=float(year)):
+            yield f"since {year:g}"
         case st.Table():
             yield f"between points: {item.between}; beyond the ends: {item.beyond}"
             if item.may_be_incomplete:
