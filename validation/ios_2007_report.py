@@ -104,6 +104,10 @@ if __name__ == "__main__":
     summarise("own_days", river.run(choose={"exposure": "own_days"}))
     summarise("to_a_third", river.run(choose={"small_fish_scalar": "to_a_third"}))
     summarise("red_bluff_closed", river.run(set={"red_bluff_closed": 1}))
+    summarise("as_observed", river.run(choose={"settling": "as_observed"}))
+    for part in (0.5, 0.25):
+        less = {**ALWAYS_SEEDED, "freeport_flow": f"times {part}"}
+        summarise(f"counted spawners, Freeport flow x {part}", river.run(set=less))
     summarise("alt4", flowgraph.load(REAL / "ios_2007_alt4.flow").run())
 
     example = flowgraph.load("ios_2007")

@@ -33,6 +33,7 @@ class ParsedModel:
     year_start: YearStart
     restart: Restart | None
     whole: tuple[Word, ...]  # The holders or units whose animals are whole
+    faults: tuple[str, ...]  # What its authors know to be wrong with it
     dimensions: Mapping[str, tuple[str, ...]]
     copies: Mapping[str, str]  # Maps a dimension declared `like` another to that other.
     definitions: Mapping[str, Definition]  # In the order written, which is the order of flows.

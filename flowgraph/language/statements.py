@@ -412,6 +412,13 @@ class Output(Definition):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Fault(Definition):
+    """A way in which the model is known to mislead. Its name lets a variant remove it."""
+
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Check(Definition):
     condition: Expression
     message: str

@@ -41,6 +41,8 @@ from flowgraph.version import __version__
 _MOST_INTERPRETED = 50_000  # Operations; beyond this, compiling is quicker than interpreting.
 _NOTHING_VARIED = PerReplicateInputs()
 
+KNOWN_FAULT = "known fault: "
+
 
 class RiskCurve(NamedTuple):
     """The chance that one cell of an output has fallen below a threshold by each time."""
@@ -191,7 +193,7 @@ class Runner:
             observed=trial.observed,
             ledgers=trial.ledgers,
             data_notes=binding.sources.notes,
-            run_notes=[*idle_options(binding, overrides), *trial.notes],
+            run_notes=[*fault_notes(model), *idle_options(binding, overrides), *trial.notes],
             synthetic=sorted(binding.sources.synthetic),
             assumed=[
                 name
@@ -209,6 +211,10 @@ def _work_on_constants(model: CheckedModel) -> int:
     """Roughly the number of operations needed to compute the model's constants."""
     terms = (term for name in place(model).constant for term in model.variables[name].terms())
     return sum(model.cells(tuple(node.dims)) for term in terms for node in term.walk())
+
+
+def fault_notes(model: CheckedModel) -> list[str]:
+    return [f"{KNOWN_FAULT}{text}" for text in model.parsed.faults]
 
 
 def idle_options(binding: Binding, overrides: Overrides) -> list[str]:

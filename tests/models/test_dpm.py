@@ -16,6 +16,7 @@ from tests.models.plain_delta import (
 )
 from tests.support import ROOT, TABLES, needs_real_data
 from tools.example_data import synthetic_river
+from validation import dpm_spread
 
 ONE_YEAR = {"start": "1950-10-01", "end": "1952-08-31"}
 # Runs that give and save the same names share one compile.
@@ -225,3 +226,16 @@ def test_fitted_curves_are_close_to_the_authors_tables(dpm):
         rows = speeds.get_group(reach)
         expected = np.interp(STEADY[f"{channel}_flow"], rows.flow_cfs, rows.speed_sd_km_per_day)
         assert results["speed_sd"].sel(channel=channel).values == pytest.approx(expected, rel=0.01)
+
+
+@needs_real_data
+def test_the_r_version_gives_the_packages_results():
+    model = flowgraph.load(dpm_spread.MODEL)
+    theirs = pd.read_csv(dpm_spread.PACKAGE / "dpm_results.csv")
+    central = model.run(deterministic=True)
+    assert dpm_spread.winter_survival(central)[:, 0] == pytest.approx(theirs.r_no_draws, abs=0.002)
+    salvaged = central["salvaged"].sel(run="winter", brood_year=dpm_spread.YEARS).values[:, 0]
+    assert salvaged == pytest.approx(theirs.r_salvaged_no_draws, rel=0.05)
+    # The package's means are of 8 replicates, so they have a standard error of about 0.002.
+    drawn = dpm_spread.winter_survival(model.run(replicates=64))
+    assert drawn.mean(axis=1) == pytest.approx(theirs.r_draws_mean, abs=0.008)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import flowgraph
-from tests.support import ROOT, needs_real_data
+from tests.support import ROOT, SHARED, needs_real_data
 
 DAYS = pd.date_range("2001-01-01", "2002-08-31")
 ONE_BROOD = {"start": "2001-01-01", "end": "2002-08-31"}
@@ -109,10 +109,23 @@ def test_the_droughts_are_the_worst_years_for_winter_run():
     assert set(winter.nlargest(3).index) == {2014, 2015, 2021}
 
 
-@needs_real_data
-def test_martins_hazard_lasts_from_spawning_to_emergence():
-    model = flowgraph.load(ROOT / "validation" / "egg_mortality_martin.flow")
-    results = model.run(set={"temperature": 57}, **ONE_BROOD)
+def test_martins_hazard_lasts_from_spawning_to_emergence(egg_mortality):
+    results = egg_mortality.run(set={"temperature": 57}, choose={"criteria": "martin"}, **ONE_BROOD)
     # At 57 degF, 13.89 degC, fry emerge after 69 days.
     expected = 100 * (1 - math.exp(-69 * 0.026 * (25 / 1.8 - 12.14)))
     assert results["mortality"].values == pytest.approx(expected)
+
+
+@needs_real_data
+@pytest.mark.parametrize("criteria", ["salmod", "water_forum", "martin"])
+def test_with_its_incubation_it_gives_salmoncountrs_results(egg_mortality, criteria):
+    folder = SHARED / "data" / "agency-code"
+    theirs = pd.read_csv(folder / "egg_results.csv").query("criteria == @criteria")
+    results = egg_mortality.run(
+        start="2002-01-01",
+        end="2022-06-30",
+        inputs={"temperature": f"{folder}/egg_inputs.csv:temp_f"},
+        choose={"criteria": criteria, "incubation": "salmoncountr"},
+    )
+    ours = results["mortality"].sel(run="winter").values[:, 0]
+    assert ours == pytest.approx(theirs.salmoncountr_13cc5c8.values, abs=1e-6)

@@ -216,3 +216,34 @@ def test_real_series(variant, first, last):
     assert by_type.idxmin() == "C"  # Critically dry years run out of cold water
     assert imbalance(results) < 1e-9
     assert not any("synthetic" in note for note in results.notes)
+
+
+def test_the_threshold_the_hatchery_and_the_wait(ios):
+    options = {"egg_threshold": "above_14", "hatchery": "livingston_stone", "delta_wait": "rearing"}
+
+    def run(fahrenheit):
+        return ios.run(
+            deterministic=True,
+            choose=options,
+            set={**STEADY, "temperature": fahrenheit},
+            save=["delta_entry"],
+            end=1924,
+        )
+
+    cool = run(57.1)
+    assert yearly(cool, "egg_survival")[1922] == pytest.approx(1)
+    days = math.ceil(1 / (0.00058 * 57.3 - 0.018))
+    assert yearly(run(57.3), "egg_survival")[1922] == pytest.approx(
+        (1 - egg_mortality(57.3)) ** days
+    )
+    assert yearly(cool, "female_spawners")[1922] == pytest.approx((5000 - 120) * 0.6175)
+    entering = yearly(cool, "delta_entry")["1922":"1923-09"]
+    # Released on February 1, then 20 days in the river and 60 of waiting
+    assert entering["1923-04-22"] == pytest.approx(120 * 1700 * 0.235)
+
+
+@needs_real_data
+def test_with_the_threshold_it_lasts_through_the_sources_own_era():
+    model = flowgraph.load(REAL / "ios_calsim2.flow")
+    runs = model.run(choose={"egg_threshold": "above_14"}, replicates=16)["escapement"]
+    assert len(runs.year) == 81 and runs.median("replicate").min() > 200

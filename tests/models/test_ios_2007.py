@@ -53,7 +53,8 @@ def assert_ledger_closes(results):
 @pytest.fixture
 def spawning(bench):
     return bench.load(f"""{RIVER}
-    use "modules/ios_2007_spawning" as spawning with red_bluff_reach = 2
+    use "modules/ios_2007_spawning" as spawning with red_bluff_reach = 2,
+        usual_share = by reach {{1: 0.1, 2: 0.2, 3: 0.7}}
     flow returning: -> spawning.arriving  amount 1000 [fish]  each year on March 1
     output waiting = spawning.females
     output eggs = spawning.eggs_today
@@ -68,19 +69,26 @@ FEMALES = 1000 * 0.65 * 0.95
     [
         ({}, [100, 200, FEMALES - 300]),
         ({"acid_open": 0}, [0, 200, FEMALES - 200]),
+        ({"redd_size": 0.45, "settling": "as_observed"}, FEMALES * np.array([0.1, 0.2, 0.7])),
         ({"redd_size": 0.45}, [FEMALES, 0, 0]),
         ({"redd_size": 0.45, "red_bluff_closed": 1}, [0.6 * FEMALES, 0, 0.4 * FEMALES]),
         ({"redd_size": 45}, [10, 20, FEMALES - 30]),  # The last reach takes all that are left
     ],
 )
 def test_females_pass_the_dams_and_spill_downstream(spawning, dams, expected):
-    waiting = values(spawning.run(set=dams), "waiting").sel(time="2001-03-02")
+    dams = {"red_bluff_closed": 0, **dams}
+    choose = {"settling": dams.pop("settling", "from_the_top")}
+    waiting = values(spawning.run(set=dams, choose=choose), "waiting").sel(time="2001-03-02")
     assert waiting.values == pytest.approx(expected)
 
 
-def test_the_acid_dam_is_closed_before_2001(spawning):
-    waiting = values(spawning.run(start="2000-03-01", end="2000-03-05"), "waiting")
-    assert waiting.values[-1] == pytest.approx([0, 200, FEMALES - 200])
+@pytest.mark.parametrize(
+    ("year", "shares"),
+    [(1960, [0, 1, 0]), (1980, [0, 0.6, 0.4]), (2000, [0, 0.94, 0.06]), (2012, [1, 0, 0])],
+)
+def test_the_dams_follow_their_history(spawning, year, shares):
+    results = spawning.run(start=f"{year}-03-01", end=f"{year}-03-05", set={"redd_size": 0.45})
+    assert values(results, "waiting").values[-1] == pytest.approx(FEMALES * np.array(shares))
 
 
 def test_eggs_are_laid_from_april_15_to_august_15(spawning):
@@ -317,8 +325,8 @@ def test_delta_survival_looks_15_days_ahead_and_each_stage_has_its_delay(bench, 
     flow exit: delta.crossing ->
     output exit
     """)
-    results = model.run(choose={"small_fish_scalar": reading})
-    salinity = np.mean(102003 * np.exp(-0.0002 * (10000 + 500 * np.arange(15))))
+    results = model.run(choose={"small_fish_scalar": reading, "standardised_on": "spring"})
+    salinity = np.minimum(12000, 102003 * np.exp(-0.0002 * (10000 + 500 * np.arange(15)))).mean()
     logit = (
         0.65
         + 0.86 * (math.log(13500) - 9.53) / 0.47
@@ -386,6 +394,14 @@ def test_the_example_meets_both_checks_while_spawners_are_few(ios):
     assert series(results, "escapement").tolist() == [5000] * 10
     assert 0.21 < series(results, "egg_to_fry_survival").mean() < 0.23  # Less heat and dewatering
     assert series(results, "fry_share_at_red_bluff").mean() == pytest.approx(0.75, abs=0.03)
+
+
+def test_more_flow_is_always_better_in_the_delta_and_matters(ios):
+    survivals = [
+        float(ios.run(end=1924, set={"freeport_flow": cfs})["delta_survival"][0, 0])
+        for cfs in (2000, 4000, 7000, 10_000, 10_700, 11_500, 13_000, 20_000, 50_000)
+    ]
+    assert (np.diff(survivals) > 0).all() and survivals[-1] > 2 * survivals[1]
 
 
 def test_resampled_years_take_the_river_of_the_year_drawn(ios):

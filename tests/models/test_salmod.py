@@ -6,7 +6,7 @@ import pytest
 
 import flowgraph
 from tests.semantics.reading import accounts, near, values
-from tests.support import ROOT, needs_real_data
+from tests.support import OBSERVED, ROOT, needs_real_data
 from tools.example_data import salmod_data
 from validation import salmod_report
 
@@ -129,17 +129,26 @@ def test_every_egg_is_accounted_for_and_years_are_independent():
 
 
 @needs_real_data
-@pytest.mark.parametrize("run", ["winter", "spring"])
-def test_winter_and_spring_run_produce_less_in_the_warm_years_of_the_record(run):
-    """Asks only what the model was found to do. Fall run produce more in those years.
-
-    The winter bound was relaxed from the other years' least to their mean once it had failed.
-    """
-    results = flowgraph.load(salmod_report.MODEL).run(choose={"run": run})
+def test_with_martins_hazard_heat_kills_winter_run_eggs_as_in_noaas_model():
+    results = flowgraph.load(salmod_report.MODEL).run(choose={"criteria": "martin"})
+    noaa = pd.read_csv(OBSERVED / "annual_winter_run.csv", index_col=0).temp_mortality_noaa_frac
     warm = salmod_report.WARM
+    survival = (results["emergent_fry"] / results["eggs_laid"]).squeeze().to_series()
+    relative = survival / survival.max()
+    assert 1 - relative.values == pytest.approx(noaa[relative.index].values, abs=0.15)
     production = results["production"].squeeze().to_series()
-    killed = results["mortality"].sel(stage="egg", cause="heat").squeeze().to_series()
+    assert production[warm].max() < production.drop(warm).min() / 2
+
+
+@needs_real_data
+@pytest.mark.parametrize("run", ["winter", "spring"])
+def test_the_warm_years_produce_less_than_their_flows_would_at_usual_temperatures(run):
+    model, warm = flowgraph.load(salmod_report.MODEL), salmod_report.WARM
+    record = salmod_report.gauge_record()
+    as_it_was, usual = (
+        model.run(choose={"run": run}, inputs=inputs, start=2014)
+        for inputs in ({}, salmod_report.usual_temperatures(record))
+    )
+    assert (as_it_was["production"] < usual["production"]).sel(year=warm).all()
+    killed = as_it_was["mortality"].sel(stage="egg", cause="heat").squeeze().to_series()
     assert sorted(killed.nlargest(3).index) == warm
-    others = production.drop(warm)
-    assert production[warm].max() < (others.mean() if run == "winter" else others.min())
-    assert not any("synthetic" in note for note in results.notes)

@@ -59,10 +59,10 @@ def synthetic_products(record, column, normalised=True):
     )
 
 
-def assert_means(result, products):
+def assert_means(result, products, species=4):
     found = result.squeeze().transpose("water_year_type", "calendar_month", "species", "facility")
     found = {(kind, int(month), *rest): x for (kind, month, *rest), x in found.to_series().items()}
-    assert len(found) == 5 * 12 * 4 * 2
+    assert len(found) == 5 * 12 * species * 2
     assert found == pytest.approx(products.mean().to_dict())
 
 
@@ -140,11 +140,22 @@ def test_the_agencies_record_on_calsim():
         assert_means(results[output], products)
     assert not any("synthetic" in note for note in results.notes)
 
+    by_run = read(TABLES / "salvage_by_run_monthly.csv").query("run in ['fall', 'late_fall']")
+    water = record.query("species == 'spring_chinook'").drop(columns=["species", "salvage_fish"])
+    both = water.merge(by_run.rename(columns={"run": "species"}), on=["year", "month"])
+    at_swp = both.facility == "SWP"
+    both["salvage_fish"] = both.swp_salvage_fish.where(at_swp, both.cvp_salvage_fish)
+    both["loss_fish"] = both.salvage_fish * (1 / (np.where(at_swp, 0.25, 0.85) * 0.75) - 0.98)
+    for output in ("loss", "salvage"):
+        products = every_product(both, f"{output}_fish", types, production, exports, types)
+        assert_means(results[f"fall_run_{output}"].rename(run="species"), products, species=2)
+
 
 @needs_real_data
 def test_one_input_binds_each_agency_file_and_the_missing_brood_is_named(salvage_density):
     inputs = {
         "salvaged": TABLES / "salvage_monthly.csv",
+        "run_salvaged": TABLES / "salvage_by_run_monthly.csv",
         "record_type": OBSERVED / "water_year_types.csv",
         "production": OBSERVED / "annual_winter_run.csv",
     }

@@ -48,6 +48,18 @@ def record(rng, production):
                     yield [species, facility, year, month, acre_feet, salvage, loss]
 
 
+def by_run():
+    yield ["run", "year", "month", "swp_salvage_fish", "cvp_salvage_fish"]
+    rng = random.Random(1993)
+    for run, (peak, spread, most) in {"fall": (5, 1, 9000), "late_fall": (0.5, 1, 150)}.items():
+        for water_year in WATER_YEARS:
+            for month in MONTHS:
+                away = (month - peak + 6) % 12 - 6
+                usual = most * math.exp(-0.5 * (away / spread) ** 2)
+                counts = [round(usual * math.exp(0.6 * normal(rng))) for _ in range(2)]
+                yield [run, water_year - (month >= 10), month, *counts]
+
+
 def files():
     """The text of each file, by its name."""
     rng = random.Random(1996)
@@ -56,6 +68,7 @@ def files():
     tables = {
         "salvage_exports.csv": simulated_exports(),
         "salvage_record.csv": record(rng, production),
+        "salvage_by_run.csv": by_run(),
         "salvage_production.csv": [("brood_year", "jpe_fish"), *production.items()],
         "salvage_year_types.csv": [("water_year", "sacramento_type"), *types],
     }

@@ -22,7 +22,7 @@ from flowgraph.model.terms import RandomDraw
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.common.memory import require_room
 from flowgraph.runtime.experiment import Design, Experiment
-from flowgraph.runtime.runner import Runner, idle_options, run_record
+from flowgraph.runtime.runner import Runner, fault_notes, idle_options, run_record
 from flowgraph.runtime.setup.options import moment
 
 MOST_STEPS = 2e10
@@ -188,7 +188,12 @@ def _run(
             name: score(trial.arrays[name], observed, timeline)
             for name, observed in trial.observed.items()
         },
-        notes=[*binding.sources.notes, *idle_options(binding, experiment.overrides), *trial.notes],
+        notes=[
+            *fault_notes(binding.model),
+            *binding.sources.notes,
+            *idle_options(binding, experiment.overrides),
+            *trial.notes,
+        ],
         synthetic=sorted(binding.sources.synthetic),
         period=timeline.period,
         record=run_record(binding, alternative.options, experiment.overrides, numbers),

@@ -115,12 +115,13 @@ class _Assembler:
             year_start=part.year.start if part.year else YearStart(),
             restart=part.restart,
             whole=tuple(word for item in part.whole for word in item.names),
+            faults=tuple(item.text for item in definitions.values() if isinstance(item, st.Fault)),
             dimensions=self.dimensions,
             copies=self.copies,
             definitions={
                 name: item
                 for name, item in definitions.items()
-                if not causes.cuts_short(item.place)
+                if not (isinstance(item, st.Fault) or causes.cuts_short(item.place))
             },
             gives=self.gives,
             modules=self.modules,

@@ -28,6 +28,7 @@ EXAMPLES = {
     "together": "together predation, harvest",
     "whole": "whole animals",
     "observe": 'observe adults  error lognormal(0.2)  from "counts.csv"',
+    "fault": 'fault drought "Nine times too high in the drought of 2021."',
     "sample": 'sample params from "posterior.csv"',
     "choice": "choice recruits, with its options indented below it",
     "dimension": 'dimension stage = egg, larva, "young adult"',

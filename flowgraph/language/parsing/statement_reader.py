@@ -246,6 +246,11 @@ class StatementReader(ExpressionReader):
             fail("bad-clause", message, fields["by"][0].place, "Keep one of them.")
         return st.Input(**head, default=default, **fields)
 
+    def fault(self, place: Place, name: Word, *pieces: Word) -> st.Fault:
+        self._refuse_rows()
+        text = " ".join(piece.text.strip() for piece in pieces)
+        return st.Fault(**self.head(place, name), text=text)
+
     def fallback(self, place: Place, name: Word, value: Expression) -> st.Fallback:
         self._refuse_rows()
         return st.Fallback(place=name.place, name=name.text, input=name, expression=value)

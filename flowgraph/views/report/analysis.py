@@ -13,6 +13,7 @@ from flowgraph.views.report.document import Document
 from flowgraph.views.report.markup import Content, bullets, join, prose, tag, text_table
 from flowgraph.views.report.parameters import assumptions_html
 from flowgraph.views.report.reproducibility import record_html
+from flowgraph.views.report.run import cautions
 from flowgraph.views.report.structure import equations_html, overview_html, parameters_by_module
 from flowgraph.views.summaries.findings import Findings
 
@@ -55,4 +56,4 @@ def analysis_report(
 
 def _caution(notes: Sequence[str]) -> Content:
     found = [note for note in notes if note.startswith("synthetic example data")]
-    return prose(f"S{found[0][1:]}.") if found else None
+    return cautions(notes, f"S{found[0][1:]}." if found else "")

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from flowgraph.diagnostics import counted, listing
 from flowgraph.runtime.common.interrupts import Progress
-from flowgraph.runtime.runner import Outcome, Runner
+from flowgraph.runtime.runner import KNOWN_FAULT, Outcome, Runner
 from flowgraph.runtime.setup.binding import Binding
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.views.diagram.amounts import Amounts, flow_amounts
@@ -84,15 +84,21 @@ def _run(
 
 
 def _caution(outcome: Outcome) -> Content:
-    if not outcome.synthetic:
-        return None
     names = listing(dict.fromkeys(outcome.synthetic), most=8)
-    return join(
-        tag("b", "Synthetic data. "),
-        prose(
-            f"Example data stand in for {names}, so these results only show how the model works."
-        ),
+    synthetic = (
+        f"Example data stand in for {names}, so these results only show how the model works."
     )
+    return cautions(outcome.run_notes, synthetic if outcome.synthetic else "")
+
+
+def cautions(notes: Sequence[str], synthetic: str) -> Content:
+    """What heads a report: the faults among the notes, and a sentence on any synthetic data."""
+    items = [("Synthetic data. ", synthetic)] if synthetic else []
+    items += [
+        ("Known fault. ", note.replace(KNOWN_FAULT, "")) for note in notes if KNOWN_FAULT in note
+    ]
+    lines = [join(tag("b", heading), prose(text), tag("br")) for heading, text in items]
+    return join(lines) if lines else None
 
 
 def _results(document: Document, outcome: Outcome) -> Iterator[Content]:
@@ -110,7 +116,8 @@ def _results(document: Document, outcome: Outcome) -> Iterator[Content]:
         yield tag("p", prose(every), class_="remark")
     # The last notes, on synthetic data and assumed values, have places of their own here.
     shown_elsewhere = 2 if outcome.synthetic else 1
-    yield bullets([*changes, *notes_of(outcome)[:-shown_elsewhere]])
+    notes = [note for note in notes_of(outcome) if not note.startswith(KNOWN_FAULT)]
+    yield bullets([*changes, *notes[:-shown_elsewhere]])
     if has_spread:
         spread = counted(len(outcome.replicates), "replicate")
         yield tag("p", f"In the plots, pale shading holds the middle 90% of {spread}.")

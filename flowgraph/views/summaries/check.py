@@ -47,6 +47,8 @@ def review_text(review: Review, name: str) -> str:
         counted(counts[kind], nouns.get(kind, kind)) for kind in _COUNTED if counts[kind]
     )
     parts = [f"{parsed.title}\n{textwrap.fill(contents, 100)}"]
+    if parsed.faults:
+        parts.append("\n".join(["Known faults", *map(_bullet, parsed.faults)]))
     if parsed.choices:
         rows = [
             (

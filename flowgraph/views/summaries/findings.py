@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from flowgraph.diagnostics import listing
+from flowgraph.runtime.runner import fault_notes
 from flowgraph.runtime.setup.sources import Sources
 from flowgraph.views.summaries.tables import TextTable, figure, filled, list_html
 
@@ -56,8 +57,8 @@ def interval(low: float, high: float) -> str:
 
 
 def data_notes(sources: Sources) -> list[str]:
-    """The notes on how the data were read, and on which of them are synthetic."""
-    notes = list(sources.notes)
+    """The notes on the model's faults, how its data were read, and which of them are synthetic."""
+    notes = [*fault_notes(sources.model), *sources.notes]
     if synthetic := sorted(set(sources.synthetic)):
         notes.append(f"synthetic example data stand in for {listing(synthetic)}")
     return notes
