@@ -40,6 +40,8 @@ CASES = [
     Case("run ios_2007 --replicates 100", 10),
     Case("run ios_2007 --replicates 100 --choose years=resampled", 10),
     Case("run salmod --choose run=", 20, 1000, ("winter", "spring", "fall", "late_fall")),
+    Case("run benchmarks/dsm_drawn.flow --replicates 1000", 3),
+    Case("run benchmarks/dsm_drawn.flow --replicates 1000", 3, is_rerun=True),
     Case("run whale --replicates 100000 --below pod=1", 3),
     Case("run whale --replicates 100000 --below pod=1", 3, is_rerun=True),
     Case("growth benchmarks/hundred_ages.flow", 3),

@@ -31,9 +31,7 @@ def row(model, name, option):
 
 
 if __name__ == "__main__":
-    import sys
-
     model = flowgraph.load(ROOT / "validation" / "dsm.flow")
     print({name: f"{gain:+.1%}" for name, gain in row(model, "", "").items()})
-    for name, options in list(model.choices.items())[int(sys.argv[1]) :: 2]:
+    for name, options in model.choices.items():
         row(model, name, options[1])

@@ -76,6 +76,8 @@ def main():
             end = 2020 if run == "late_fall" else 2021
             table = millions(model.run(choose={"run": run}, inputs=inputs, end=end))
             print(f"\n{run}, {case}\n{table.head(1) if inputs else table}")
+    for choice in ({"criteria": "martin"}, {"spawning_curves": "fall_runs"}):
+        print(f"\nwinter, {choice}\n{millions(model.run(choose=choice)).head(1)}")
 
 
 if __name__ == "__main__":

@@ -99,10 +99,14 @@ CASES = {
             ("redd_area", 5, "mortality", DOWN, {"cause": "superimposition"}),
             ("fry_density", "times 2", "mortality", DOWN, {"stage": "fry", "cause": "crowding"}),
         ],
-        "adults.stocking redds.stocking young.stocking young.freshet_movement",
+        "adults.stocking redds.stocking young.stocking young.freshet_movement "
+        "redds.shedding adults.straying",
     ),
     "dsm": Case(
-        {"set": {"juvenile_area": "times 0.05", "upper_flow": "times 2"}},
+        {
+            "set": {"upper_flow": "times 2", "gravel": "times 0.02", "flooded_area": "times 1e-9"}
+            | dict.fromkeys(["fry_area", "juvenile_area"], "times 0.002")
+        },
         [
             ("rearing.temperature", "plus 5", "spawners", DOWN),
             ("diverted_share", "plus 0.2", "spawners", DOWN),
@@ -111,9 +115,10 @@ CASES = {
             ("degree_days", "times 2", "spawners", DOWN),
             ("warm_migration", "plus 1", "spawners", DOWN),
             ("harvest", "plus 0.2", "spawners", DOWN),
-            ("gravel", "times 0.01", "spawners", DOWN),
+            ("gravel", "times 0.001", "spawners", DOWN),
+            ("spawning_effort", "plus 5", "emergence", UP),
             ("channel_effort", "plus 5", "natal.young.channel_rearing", UP, FIRST_BROOD),
-            ("floodplain_effort", "plus 5", "natal.young.floodplain_rearing", UP, FIRST_BROOD),
+            ("floodplain_effort", "plus 5", "upper_mid.young.floodplain_rearing", UP, FIRST_BROOD),
             ("survival_effort", "plus 1", "spawners", UP),
         ],
         " ".join(

@@ -16,6 +16,7 @@ _Place = Array | Value  # A name is written by its `Let`, and read wherever it i
 
 # These take many registers and a long chain of steps, so their loops fuse only with each other.
 _CALLS = {"exp", "ln", "pow", "normal_quantile"}
+_FARTHEST = 100  # Statements to look back over. With no limit, the time grows as their square.
 
 
 class _Effects:
@@ -53,7 +54,11 @@ class _Effects:
         return (other.touched.keys() & self.written) | (self.touched.keys() & other.written)
 
     def can_swap(self, other: _Effects) -> bool:
-        return not (self.is_fixed or other.is_fixed or self.clashes(other))
+        return (
+            not (self.is_fixed or other.is_fixed)
+            and other.touched.keys().isdisjoint(self.written)
+            and self.touched.keys().isdisjoint(other.written)
+        )
 
 
 class _Item(NamedTuple):
@@ -139,7 +144,7 @@ class _Fusion:
         bounds = _bounds(later.statement)
         like = (
             at
-            for at in reversed(range(len(items)))
+            for at in reversed(range(max(len(items) - _FARTHEST, 0), len(items)))
             if _bounds(items[at].statement) == bounds
             and items[at].effects.makes_calls == later.effects.makes_calls
         )
