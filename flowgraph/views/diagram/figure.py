@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 from flowgraph.language.original_names import OriginalNames
 from flowgraph.language.statements import own_name
@@ -176,7 +175,9 @@ def simplifications(figure: Figure, shown: str = "") -> Iterator[Figure]:
     modules = [name for name in modules if not is_within(shown, name)]
     yield figure
     while worthwhile := [name for name in modules if _size(figure, name) > 1]:
-        figure = collapsed(figure, max(worthwhile, key=partial(_size, figure)))
+        # Of two that are as large the outer closes, since a panel around one box says nothing.
+        largest = max(worthwhile, key=lambda name: (_size(figure, name), -name.count(".")))
+        figure = collapsed(figure, largest)
         yield figure
 
 
