@@ -16,6 +16,7 @@ _FIRST_BATCH = 64
 _MOST_RUNS_AT_ONCE = 16_384
 _MOST_NUMBERS_AT_ONCE = 10_000_000
 _MOST_HOURS = 24
+_BRIEF = 0.2  # Seconds of work, which is not worth a cluster
 
 DRAWS = 1000
 MOST_SAMPLER_STEPS = 2000
@@ -24,8 +25,8 @@ MOST_SAMPLER_STEPS = 2000
 class Batches:
     """Runs an experiment in batches sized to fit in memory, and measures how long a run takes."""
 
-    def __init__(self, experiment: Experiment) -> None:
-        self.experiment = experiment
+    def __init__(self, experiment: Experiment, keeps_short_work_local: bool = False) -> None:
+        self.experiment, self.keeps_short_work_local = experiment, keeps_short_work_local
         self._size = _FIRST_BATCH
         self._seconds_a_run = np.inf
 
@@ -59,7 +60,10 @@ class Batches:
     def timed(self, design: Design, progress: Progress | None) -> Trial:
         """Runs one design, and records the lowest time per run seen so far."""
         began = time.perf_counter()
-        trial = self.experiment.run(design, progress)
+        experiment, expected = self.experiment, len(design.replicates) * self._seconds_a_run
+        if self.keeps_short_work_local and not _BRIEF < expected < np.inf:
+            experiment = experiment.on_this_machine(is_brief=expected <= _BRIEF)
+        trial = experiment.run(design, progress)
         seconds = (time.perf_counter() - began) / len(design.replicates)
         self._seconds_a_run = min(self._seconds_a_run, seconds)
         return trial

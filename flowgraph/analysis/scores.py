@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from flowgraph.data.results.result_array import ResultArray
 from flowgraph.data.timeline import Timeline
+from flowgraph.maths.observation_errors import ERRORS
 from flowgraph.runtime.experiment import Trial
 from flowgraph.runtime.setup.observed import Observed
 
@@ -87,60 +90,75 @@ def score_values(modelled: np.ndarray, observed: Observed) -> Score:
     is_scored = ~np.isnan(observed.values) & ~np.isnan(modelled).all(axis=-1)
     if not is_scored.any():
         return Score(0, is_logarithmic, *[math.nan] * 4)
-    data, ensembles = observed.values[is_scored], modelled[is_scored]
-    if is_logarithmic:
-        with np.errstate(divide="ignore"):
-            data, ensembles = np.log(data), np.log(np.maximum(ensembles, 0))
-    sampler = _PredictiveSampler(observed, modelled.shape[-1])
-    covered, crps = [], []
-    for datum, ensemble in zip(data, ensembles, strict=True):
-        points = sampler.points(ensemble)
-        low, high = np.quantile(points, INTERVAL, method="inverted_cdf")
-        covered.append(low <= datum <= high)
-        crps.append(_crps(points, datum))
-    errors = np.nanmedian(ensembles, axis=-1) - data
+    spreads = None if observed.spread is None else observed.spread[is_scored]
+    each = forecasts_of(observed.error, observed.values[is_scored], modelled[is_scored], spreads)
+    return score_of(each, is_logarithmic)
+
+
+class Forecast(NamedTuple):
+    """One observation and its forecast, in logarithms if its error is lognormal."""
+
+    datum: float
+    centre: float  # The median of the model's value
+    sample: np.ndarray  # Sorted, from the predictive distribution, which includes the error
+
+    @property
+    def interval(self) -> np.ndarray:
+        return np.quantile(self.sample, INTERVAL, method="inverted_cdf")
+
+    @property
+    def is_covered(self) -> bool:
+        low, high = self.interval
+        return bool(low <= self.datum <= high)
+
+    @property
+    def crps(self) -> float:
+        """The continuous ranked probability score: E|X - y| - E|X - X'| / 2."""
+        if not (np.isfinite(self.sample).all() and math.isfinite(self.datum)):
+            return math.inf
+        count, misses = len(self.sample), self.sample - self.datum
+        weights = (2 * np.arange(count) + 1 - count) / count**2
+        return float(np.mean(np.abs(misses)) - weights @ misses)
+
+
+def score_of(forecasts: Sequence[Forecast], is_logarithmic: bool) -> Score:
+    errors = np.array([item.centre - item.datum for item in forecasts])
     return Score(
-        count=len(data),
+        count=len(forecasts),
         is_logarithmic=is_logarithmic,
         rmse=float(np.sqrt(np.mean(errors**2))),
         bias=float(np.mean(errors)),
-        coverage=float(np.mean(covered)),
-        crps=float(np.mean(crps)),
+        coverage=float(np.mean([item.is_covered for item in forecasts])),
+        crps=float(np.mean([item.crps for item in forecasts])),
     )
 
 
-class _PredictiveSampler:
-    """Builds the predictive distribution of an observation: the ensemble plus observation error.
+def forecasts_of(
+    error: str, data: np.ndarray, modelled: np.ndarray, spreads: np.ndarray | None
+) -> list[Forecast]:
+    """The forecast of each of `data`, from `(data, replicates)` values and their errors' arguments."""
+    chances, found = _stratified_chances(modelled.shape[-1]), []
+    with np.errstate(all="ignore"):
+        for at, (datum, ensemble) in enumerate(zip(data, modelled, strict=True)):
+            sample = ERRORS[error].quantile(
+                chances, ensemble, None if spreads is None else spreads[at]
+            )
+            sample = np.sort(sample[~np.isnan(sample)])
+            if error == "lognormal":
+                datum, ensemble, sample = map(np.log, (datum, np.maximum(ensemble, 0), sample))
+            centre = float(np.nanmedian(ensemble))
+            found.append(
+                Forecast(float(datum), centre, sample if len(sample) else np.full(1, np.inf))
+            )
+    return found
 
-    The error is added by stratified sampling in a fixed order, so scores are repeatable.
+
+@lru_cache(maxsize=4)
+def _stratified_chances(replicates: int) -> np.ndarray:
+    """Quantiles of the error, `(copies, replicates)`, in a fixed order so that scores are repeatable.
+
+    Every replicate gets one from each of `copies` equal slices.
     """
-
-    def __init__(self, observed: Observed, replicates: int) -> None:
-        from scipy.special import ndtri
-
-        self.copies = -(-_POINTS // replicates)
-        count = self.copies * replicates
-        # Every replicate gets one quantile from each of `copies` equal slices of the error.
-        within = np.tile(np.arange(replicates), (self.copies, 1))
-        within = np.random.default_rng(0).permuted(within, axis=1)
-        self.quantiles = (replicates * np.arange(self.copies)[:, None] + within + 0.5) / count
-        self.errors = None if observed.spread is None else observed.spread * ndtri(self.quantiles)
-
-    def points(self, ensemble: np.ndarray) -> np.ndarray:
-        """A sorted sample of the predictive distribution, given a `(replicates,)` ensemble."""
-        if self.errors is None:
-            from scipy.stats import poisson
-
-            points = poisson.ppf(self.quantiles, np.maximum(ensemble, 0))
-        else:
-            points = ensemble + self.errors
-        return np.sort(points[~np.isnan(points)])
-
-
-def _crps(points: np.ndarray, datum: float) -> float:
-    """The continuous ranked probability score of a sorted sample: E|X - y| - E|X - X'| / 2."""
-    if not (np.isfinite(points).all() and math.isfinite(datum)):
-        return math.inf
-    count = len(points)
-    weights = (2 * np.arange(count) + 1 - count) / count**2
-    return float(np.mean(np.abs(points - datum)) - weights @ (points - datum))
+    copies = -(-_POINTS // replicates)
+    within = np.random.default_rng(0).permuted(np.tile(np.arange(replicates), (copies, 1)), axis=1)
+    return (replicates * np.arange(copies)[:, None] + within + 0.5) / (copies * replicates)

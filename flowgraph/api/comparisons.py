@@ -19,6 +19,9 @@ from flowgraph.views.summaries.comparison import comparison_findings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from flowgraph.analysis.hindcast import HindcastPlan
+    from flowgraph.api.hindcasts import Hindcast
+
 _MOST_TRIAL_RUNS = 12
 
 
@@ -32,31 +35,63 @@ def compare(
     years: str | Iterable[int] | None = None,
     draws: int = DRAWS,
     steps: int = MOST_SAMPLER_STEPS,
+    hindcast: str | None = None,
+    lead: int | None = None,
+    generation: int | None = None,
+    particles: int | None = None,
     progress: bool = False,
     **keywords: Unpack[RunKeywords],
-) -> Comparison:
+) -> Comparison | Hindcast:
     """Runs each model under each combination of the choices in `across`. The first is the baseline.
 
     `across` names choices, or maps a choice to some of its options, a param to values, or an input
     to changes such as "+1" and "x0.5". `by` is "year" or a yearly label,
     `below` maps outputs to thresholds, and `fit` names params to fit on `years` before scoring,
-    as `flowgraph.fit` does. The rest are the options of `Model.run`.
+    as `flowgraph.fit` does. With `hindcast`, "rolling" or "leave-one-out", each of `years` is
+    forecast by a fit without it, `lead` years ahead. The rest are the options of `Model.run`.
     """
     options = run_options(keywords, compare.__annotations__)
-    plan = planned(models, question(across, outputs, by, below, fit, years, draws, steps), options)
-    with options.closing_cluster(), progress_bar("Comparing", progress) as report:
-        return Comparison(plan.run(report), warnings_of(plan))
+    asked = question(across, outputs, by, below, fit, years, draws, steps, bool(hindcast))
+    plan = planned(models, asked, options, hindcast, lead, generation, particles)
+    with options.closing_cluster():
+        return carried_out(plan, warnings_of(plan), progress)
 
 
-def planned(models: Iterable[Any], asked: Question, options: RunOptions) -> Plan:
+def carried_out(
+    plan: Plan | HindcastPlan, warnings: ModelWarnings, is_watched: bool
+) -> Comparison | Hindcast:
+    with progress_bar("Comparing", is_watched) as report:
+        if isinstance(plan, Plan):
+            return Comparison(plan.run(report), warnings)
+        from flowgraph.api.hindcasts import Hindcast
+
+        return Hindcast(plan.run(report), warnings)
+
+
+def planned(
+    models: Iterable[Any],
+    asked: Question,
+    options: RunOptions,
+    hindcast: str | None = None,
+    lead: int | None = None,
+    generation: int | None = None,
+    particles: int | None = None,
+) -> Plan | HindcastPlan:
     """Opens the models, and returns the plan of the runs that compare them."""
+    if hindcast is not None:
+        from flowgraph.api.hindcasts import planned_hindcast
+
+        return planned_hindcast(models, asked, options, hindcast, lead, generation, particles)
+    if (lead, generation, particles) != (None, None, None):
+        message = "--lead, --generation and --particles are for a hindcast."
+        fail("bad-option", message, None, "Add --hindcast rolling.")
     runners = [runner_of(model) for model in models]
     if not runners:
         fail("bad-option", "Name at least one model to compare.")
     return Plan(runners, asked, options)
 
 
-def warnings_of(plan: Plan) -> ModelWarnings:
+def warnings_of(plan: Plan | HindcastPlan) -> ModelWarnings:
     """The warnings of every alternative or, if they are many, of each option of each model once."""
     tried = {}
     seen: set[object] = set()
@@ -69,12 +104,20 @@ def warnings_of(plan: Plan) -> ModelWarnings:
 
 
 def question(
-    across: Any, outputs: Any, by: Any, below: Any, fit: Any, years: Any, draws: Any, steps: Any
+    across: Any,
+    outputs: Any,
+    by: Any,
+    below: Any,
+    fit: Any,
+    years: Any,
+    draws: Any,
+    steps: Any,
+    is_hindcast: bool = False,
 ) -> Question:
     """Validates the arguments of `compare`, and gathers them into a Question."""
     require_sampling(draws, steps)
     years, fit = fitted_years(years), names_in(fit, "fit")
-    if years and not fit:
+    if years and not (fit or is_hindcast):
         hint = "Name its params with --fit PARAM. To shorten the run, use --from and --to."
         fail("bad-option", "`years` are those to fit on, and no fit is asked for.", None, hint)
     if not isinstance(across, Mapping):

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas
 
-from flowgraph.analysis.batches import DRAWS, MOST_SAMPLER_STEPS, part_of
+from flowgraph.analysis.batches import DRAWS, MOST_SAMPLER_STEPS, part_of, require_sampling
 from flowgraph.analysis.fitting import Fitted, fit_model, tables
-from flowgraph.analysis.fitting.variant import write_variant
+from flowgraph.analysis.fitting.particles import FilteredFit, fit_by_filter
+from flowgraph.analysis.fitting.variant import Calibration, write_variant
 from flowgraph.api.analyses import Analysis, AnyModel, Table, runner_of
 from flowgraph.api.options import RunKeywords, fitted_years, names_in, run_options
 from flowgraph.api.warnings import ModelWarnings
@@ -28,11 +29,12 @@ if TYPE_CHECKING:
 
 def fit(
     model: AnyModel,
-    params: str | Iterable[str],
+    params: str | Iterable[str] = (),
     *,
     years: str | Iterable[int] | None = None,
     draws: int = DRAWS,
     steps: int = MOST_SAMPLER_STEPS,
+    particles: int | None = None,
     progress: bool = False,
     **keywords: Unpack[RunKeywords],
 ) -> Fit:
@@ -40,10 +42,12 @@ def fit(
 
     `years` is the first and last year to fit on; the rest of the run is forecast and scored.
     `draws` is how many posterior draws to keep, with 0 for the best values alone, and `steps` the
-    most that the sampler may take. The other arguments are those of `Model.run`.
+    most that the sampler may take. With `particles`, a particle filter takes in all the noise, and
+    the params may be left out. The other arguments are those of `Model.run`.
     """
     options, names = run_options(keywords, fit.__annotations__), names_in(params, "params")
-    return run_fit(runner_of(model), options, names, years, draws, steps, progress)
+    with options.closing_cluster():
+        return run_fit(runner_of(model), options, names, years, draws, steps, particles, progress)
 
 
 def run_fit(
@@ -53,18 +57,23 @@ def run_fit(
     years: object,
     draws: int,
     steps: int,
+    particles: int | None,
     is_watched: bool,
 ) -> Fit:
     """Fits the params, and then runs the fitted model to score it. `is_watched` shows progress."""
     if isinstance(options.replicates, tuple):
         fail("bad-option", "A fit cannot rerun single replicates.")
-    if options.cluster:
-        fail("bad-option", "`fit` cannot use a cluster.")
+    require_sampling(draws, steps)
     with progress_bar("Fitting", is_watched) as report:
         span, searching = fitted_years(years), part_of(report, 0, 0.95, 1)
-        fitted = fit_model(runner, options, params, span, draws, steps, searching)
+        fitted = (
+            fit_model(runner, options, params, span, draws, steps, searching)
+            if particles is None
+            else fit_by_filter(runner, options, params, span, particles, draws, steps, searching)
+        )
         trial = fitted.predict(options.replicates or DRAWS, part_of(report, 0.95, 0.05, 1))
         asked = {"params": list(params), "draws": int(draws), "steps": int(steps)}
+        asked |= {} if particles is None else {"particles": int(particles)}
         return Fit(fitted, trial, options, asked)
 
 
@@ -76,6 +85,7 @@ class Fit(Analysis):
     effects      each year's noise, as a standard normal score
     predictions  each observation beside the model's median and 90% interval
     scores       error, bias, coverage and CRPS, for the years fitted and those left out
+    states       with `particles`, each holder and output given the observations so far
     """
 
     _OTHER_SUFFIXES = (".flow", *Analysis._OTHER_SUFFIXES)
@@ -85,9 +95,10 @@ class Fit(Analysis):
     effects = Table()
     predictions = Table()
     scores = Table()
+    states = Table()
 
     def __init__(
-        self, fitted: Fitted, trial: Trial, options: RunOptions, asked: dict[str, Any]
+        self, fitted: Fitted | FilteredFit, trial: Trial, options: RunOptions, asked: dict[str, Any]
     ) -> None:
         self._fitted, experiment = fitted, fitted.problem.experiment
         found = {
@@ -97,8 +108,9 @@ class Fit(Analysis):
             "effects": tables.effects(fitted),
             "draws": pandas.DataFrame(fitted.draws, columns=fitted.names),
         }
-        failures = int(trial.failed.sum())
-        findings = fit_findings(fitted, found["estimates"], found["scores"], failures)
+        self._is_filtered = isinstance(fitted, FilteredFit)
+        found["states"] = tables.states(trial) if self._is_filtered else pandas.DataFrame()
+        findings = fit_findings(fitted, found, int(trial.failed.sum()))
         numbers = next(iter(trial.arrays.values())).replicates
         record = run_record(experiment.binding, options, experiment.overrides, numbers)
         record["analysis"] = "fit"
@@ -107,27 +119,39 @@ class Fit(Analysis):
             "years": fitted.years and list(fitted.years),
             "warnings": list(findings.warnings),
         }
-        kept = origins(fitted.runner.files, options)
-        warnings = ModelWarnings.of(fitted.runner, options)
-        super().__init__(findings, found, record, experiment.model, kept, warnings)
+        kept = origins(fitted.problem.runner.files, options)
+        warnings = ModelWarnings.of(fitted.problem.runner, options)
+        super().__init__(
+            findings, found, record, fitted.problem.runner.prepare(options)[0], kept, warnings
+        )
 
     @property
     def converged(self) -> bool:
         """True if the search settled, no peak was left out, and any draws pass their checks."""
         return self._fitted.is_converged
 
+    @property
+    def log_likelihood(self) -> float:
+        """The log likelihood at the best values, with the noise that was estimated integrated out."""
+        return self._fitted.log_likelihood
+
     def _figure(self) -> Figure:
         """The model against the data, and the posterior of each param."""
         from flowgraph.views.plots.fit import fit_figure
 
-        return fit_figure(self._own_findings.title, self.predictions, self.estimates, self.draws)
+        return fit_figure(
+            self._own_findings.title, self.predictions, self.estimates, self.draws, self.states
+        )
 
     def _saved_tables(self) -> Mapping[str, pandas.DataFrame]:
         draws = self.draws.rename_axis("draw").melt(var_name="param", ignore_index=False)
-        return {**self._tables, "draws": draws}
+        saved = {**self._tables, "draws": draws}
+        return {name: table for name, table in saved.items() if name != "states" or len(table)}
 
     def _write_other(self, path: Path) -> None:
         if path.suffix.lower() == ".flow":
-            write_variant(path, self._fitted)
+            fitted = self._fitted
+            best = Calibration(fitted.problem, fitted.years, fitted.best, fitted.draws)
+            write_variant(path, best, fitted.warnings)
         else:
             super()._write_other(path)

@@ -63,6 +63,9 @@ def check_model(
     soundness.check_method(model, problems)
     problems.raise_any()
     _add_saved(model, save)
+    if model.varied.only_observed and model.observations:
+        observed = {item.output for item in model.observations.values()}
+        model.outputs = {name: item for name, item in model.outputs.items() if name in observed}
     stages.report_as_often_as_it_changes(model)
     stages.check_observations(model)
     return model
@@ -101,9 +104,8 @@ def all_terms(model: CheckedModel) -> Iterator[Term]:
         )
     for flow in model.flows.values():
         yield from flow.terms()
-    for output in model.outputs.values():
+    for output in model.recorded:
         yield from filter(None, (output.term, output.grouped_by))
-    yield from (Reference(item.spread) for item in model.observations.values() if item.spread)
     yield from (check.term for check in model.checks)
 
 

@@ -31,6 +31,10 @@ Years = Annotated[
 Draws = Annotated[
     int, typer.Option(metavar="N", help="Posterior draws of a fit; 0 for the best values alone.")
 ]
+Particles = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Fit by a particle filter, which takes in every kind of noise."),
+]
 Steps = Annotated[
     int, typer.Option(metavar="N", help="The most steps that a fit's sampler may take.")
 ]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flowgraph.cli.analyses import Draws, Out, Outputs, Steps, Years, print_and_save
+from flowgraph.cli.analyses import Draws, Out, Outputs, Particles, Steps, Years, print_and_save
 from flowgraph.cli.options import Below, pairs, with_run_options
 from flowgraph.cli.warnings import print_warnings
 from flowgraph.diagnostics import fail
@@ -43,22 +43,43 @@ def compare(
     draws: Draws = 1000,
     steps: Steps = 2000,
     out: Out = None,
+    hindcast: Annotated[
+        str | None,
+        typer.Option(
+            metavar="rolling|leave-one-out",
+            help="Score forecasts of --years left out, and weight them; --out FILE.flow saves that.",
+        ),
+    ] = None,
+    lead: Annotated[
+        int | None,
+        typer.Option(metavar="YEARS", help="How far ahead a rolling hindcast looks; 1 by default."),
+    ] = None,
+    generation: Annotated[
+        int | None,
+        typer.Option(metavar="YEARS", help="For a hindcast's naive forecast; 3 by default."),
+    ] = None,
+    particles: Particles = None,
 ) -> None:
     """Compare scenarios or structures under the same random draws."""
+    from flowgraph.analysis.compare.comparison import Plan
     from flowgraph.api.analyses import check_analysis_file
-    from flowgraph.api.comparisons import Comparison, planned, question, warnings_of
-    from flowgraph.views.progress import progress_bar
+    from flowgraph.api.comparisons import Comparison, carried_out, planned, question, warnings_of
 
     thresholds = pairs(below, "--below", "OUTPUT=VALUE")
-    asked = question(_choices(across), output, by, thresholds, fit, years, draws, steps)
-    plan = planned(models, asked, options)
+    asked = question(
+        _choices(across), output, by, thresholds, fit, years, draws, steps, bool(hindcast)
+    )
+    plan = planned(models, asked, options, hindcast, lead, generation, particles)
     for path in out or []:
-        check_analysis_file(Comparison, path, plan.origins)
+        if not isinstance(plan, Plan) and path.suffix.lower() == ".flow":
+            from flowgraph.analysis.hindcast.variant import check_weighted
+
+            check_weighted(path, plan)
+        else:
+            check_analysis_file(Comparison, path, plan.origins)
     warnings = warnings_of(plan)
     print_warnings(warnings.diagnostics)
-    with progress_bar("Comparing", os.isatty(2)) as report:
-        comparison = Comparison(plan.run(report), warnings)
-    print_and_save(comparison, out)
+    print_and_save(carried_out(plan, warnings, os.isatty(2)), out)
 
 
 def _choices(texts: list[str] | None) -> dict[str, list[str]]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flowgraph.cli.analyses import FILES, Draws, Steps, Years, print_and_save
+from flowgraph.cli.analyses import FILES, Draws, Particles, Steps, Years, print_and_save
 from flowgraph.cli.options import ModelName, with_run_options
 from flowgraph.cli.warnings import warn_of
 
@@ -31,6 +31,7 @@ def fit(
         list[Path] | None,
         typer.Option(metavar="FILE", help=f"Write the fitted model (.flow), {FILES}."),
     ] = None,
+    particles: Particles = None,
 ) -> None:
     """Fit params to a model's observations."""
     from flowgraph.analysis.fitting.variant import check_replaceable, check_variant, draws_beside
@@ -43,7 +44,7 @@ def fit(
     runner, paths = open_runner(model), out or []
     runner.prepare(options)  # Reads the modules, so that `origins` lists them.
     variants = [path for path in paths if path.suffix.lower() == ".flow"]
-    beside = {path: draws_beside(path) for path in variants if draws}
+    beside = {path: draws_beside(path) for path in variants if draws and params}
     for path in variants:
         check_variant(path, bool(draws), runner.files.path)
         check_replaceable(runner, options, params or [])
@@ -53,5 +54,5 @@ def fit(
             message = f"`{path}` is where the fitted model keeps its draws."
             fail("cannot-write", message, None, "Choose another name.")
     warn_of(runner, options)
-    result = run_fit(runner, options, params or [], years, draws, steps, os.isatty(2))
+    result = run_fit(runner, options, params or [], years, draws, steps, particles, os.isatty(2))
     print_and_save(result, paths, beside)

@@ -60,7 +60,16 @@ class ReferenceBackend:
         self.program, self.width = program, width
 
     def bind(self, section: str, memory: Memory) -> Callable[[], int]:
-        return lambda: self._run(section, memory).status
+        if section != "blocks":
+            return lambda: self._run(section, memory).status
+        count = next(len(values) for values in memory.values() if values.ndim > 1)
+        blocks = [
+            {array: values[at] if values.ndim > 1 else values for array, values in memory.items()}
+            for at in range(count)
+        ]
+        return lambda: next(
+            filter(None, (self._run("block", own).status for own in blocks)), p.DONE
+        )
 
     def explain(self, section: str, memory: Memory) -> Failure:
         failure = self._run(section, memory).failure

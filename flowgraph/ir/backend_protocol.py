@@ -28,7 +28,11 @@ class Backend(Protocol):
     width: int
 
     def bind(self, section: str, memory: Memory) -> Callable[[], int]:
-        """A call that runs a section on this memory and gives its status."""
+        """A call that runs a section on this memory and gives its status.
+
+        A program that can pause also has "blocks", which runs "block" on each row of the arrays
+        that have two axes.
+        """
 
     def explain(self, section: str, memory: Memory) -> Failure:
         """Runs a section that is known to fail, on fresh memory, to see why."""

@@ -7,6 +7,7 @@ Branches and loops are narrow, so lanes differ only by predication, through `sel
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from flowgraph.diagnostics import Guard
@@ -32,6 +33,7 @@ class Array:
     shared   computed once, for all blocks
     ahead    one block's own, filled before its steps; it is kept when a ring buffer grows
     work     one block's own, zero at its start
+    state    what one block keeps of a private array while it is paused
     result   like work, and collected afterwards
     """
 
@@ -331,3 +333,9 @@ class Program:
     arrays: dict[tuple[Any, ...], Array] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
     capacities: list[Array] = field(default_factory=list)
+    rings: list[tuple[Array, Array, Array]] = field(default_factory=list)  # First, end, capacity
+    can_pause: bool = False  # "block" runs a segment of the steps, and leaves its state in memory.
+
+    @cached_property
+    def results(self) -> list[Array]:
+        return [array for array in self.arrays.values() if array.role == "result"]

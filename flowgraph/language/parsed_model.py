@@ -21,6 +21,9 @@ class MadeChoice:
     chosen: str
     place: Place
     fallbacks: tuple[tuple[str, str], ...] = ()  # (input, option) for each `fallback` in an option
+    weights: tuple[
+        tuple[str, float], ...
+    ] = ()  # If each replicate draws one; `chosen` is heaviest.
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,18 @@ class ParsedModel:
         """The one of `known` that a user means by `text`, in the model's file or its original."""
         known = list(known)
         return full_name(self.originals.translated(text, known), known, kind)
+
+    @property
+    def weighted_choices(self) -> dict[str, MadeChoice]:
+        return {name: choice for name, choice in self.choices.items() if choice.weights}
+
+    def require_one_structure(self) -> None:
+        """Refuses a model whose replicates differ in structure, for what can follow only one."""
+        for name, choice in self.weighted_choices.items():
+            message = (
+                f"Each replicate draws its own option of `{name}`, and this needs one structure."
+            )
+            fail("bad-choice", message, choice.place, f"Add --choose {name}={choice.chosen}.")
 
     @property
     def given(self) -> frozenset[str]:

@@ -144,7 +144,8 @@ class Remove(Statement):
 @dataclass(frozen=True, kw_only=True)
 class Choose(Statement):
     choice: Word
-    option: Word
+    option: Word  # With weights, the heaviest
+    weights: tuple[tuple[Word, float], ...] = ()  # Each replicate's chance of each option
 
 
 @dataclass(frozen=True, kw_only=True)

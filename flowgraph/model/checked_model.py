@@ -188,6 +188,8 @@ class PerReplicateInputs(NamedTuple):
     scales: frozenset[str] = frozenset()  # Inputs, each multiplied by a factor
     chances: frozenset[str] = frozenset()  # Uncertain params and yearly noise, given by quantile
     is_tolerant: bool = False  # A replicate that fails is marked, and the others go on.
+    only_observed: bool = False  # Outputs without an `observe` are left out.
+    can_pause: bool = False  # A run can stop between steps, and go on from another's state.
 
 
 def scale_of(name: str) -> str:
@@ -296,8 +298,8 @@ class Observation(Quantity):
 
     statement: st.Observe
     output: str
-    error: str  # "normal", "lognormal" or "poisson"
-    spread: str | None  # A constant variable
+    error: str  # A key of `ERRORS`
+    spread: Output | None  # The error's argument
 
 
 @dataclass(frozen=True, eq=False)
@@ -357,6 +359,12 @@ class CheckedModel:
     @property
     def dimensions(self) -> Mapping[str, tuple[str, ...]]:
         return self.parsed.dimensions
+
+    @property
+    def recorded(self) -> list[Output]:
+        """The outputs, and then the hidden ones that hold the observations' errors."""
+        spreads = (item.spread for item in self.observations.values() if item.spread)
+        return [*self.outputs.values(), *spreads]
 
     @cached_property
     def positions(self) -> dict[str, int]:

@@ -40,7 +40,7 @@ def upstream_of_broods(term: Term, model: CheckedModel) -> list[str]:
 
 
 def reported_by_brood(model: CheckedModel) -> set[str]:
-    terms = [item.term for item in (*model.outputs.values(), *model.checks)]  # type: ignore[attr-defined]
+    terms = [item.term for item in (*model.recorded, *model.checks)]  # type: ignore[attr-defined]
     return {name for term in terms for name in upstream_of_broods(term, model)}
 
 

@@ -101,7 +101,7 @@ class TrialRun:
 
 def trial_run(runner: Runner, options: RunOptions) -> TrialRun:
     """Runs a few replicates of the model under `options`. It raises whatever a run would."""
-    options = replace(options, save=(), seed=1, cluster=None, threads=1)
+    options = replace(runner.heaviest(options), save=(), seed=1, cluster=None, threads=1)
     # A copy checks the model anew, so the outputs added stay its own.
     runner, long_sheets = copy.copy(runner), runner.long_sheets
     runner.long_sheets = long_sheets

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,11 +15,13 @@ from flowgraph.data.results.size_limits import EXCEL_ROWS, ResultSize
 from flowgraph.model.checked_model import scale_of
 from flowgraph.runtime.common.interrupts import Progress, interruptibly
 from flowgraph.runtime.common.memory import require_room
-from flowgraph.runtime.execute.chunks import memory_budget, result_rows, run_in_chunks
-from flowgraph.runtime.execute.ensemble import Gathered, run_ensemble
+from flowgraph.runtime.execute.chunks import memory_budget, run_in_chunks
+from flowgraph.runtime.execute.ensemble import Gathered, result_rows, run_ensemble
+from flowgraph.runtime.execute.particle_filter import FilterPlan, run_filters
 from flowgraph.runtime.results.ledger import Ledger, closed_ledgers
 from flowgraph.runtime.results.outputs import OutputCollector
 from flowgraph.runtime.setup.binding import Binding
+from flowgraph.runtime.setup.clocks import whole_years
 from flowgraph.runtime.setup.observed import Observed, read_observations
 from flowgraph.runtime.setup.overrides import Overrides
 
@@ -90,6 +93,7 @@ class Experiment:
         self._observations, self._unplaced = read_observations(binding, overrides)
         interruptibly(lambda: binding.run_shared("tables"), progress)
         self._dispatcher: Dispatcher | None = None
+        self._is_brief = False
         if cluster:
             from flowgraph.runtime.execute import cluster_dispatch
 
@@ -117,8 +121,46 @@ class Experiment:
         if on_disk or self._dispatcher:
             gathered = self._run_in_chunks(given, count, on_disk, progress)
         else:
-            gathered = _mask_failed(run_ensemble(self.binding, given, self.threads, progress))
+            gathered = _mask_failed(
+                run_ensemble(self.binding, given, self.threads, progress, self._is_brief)
+            )
         return self._trial(gathered, design.replicates)
+
+    def filter(
+        self, design: Design, plan: FilterPlan, progress: Progress | None = None
+    ) -> tuple[Gathered, Trial | None]:
+        """Runs a particle filter for each run of a design: what each found, and any particles kept."""
+        given, chunks = design.by_array(), dict[int, Gathered]()
+        if self._dispatcher:
+            self._dispatcher.run(given, chunks.__setitem__, progress, plan)
+        else:
+            chunks[0] = run_filters(self.binding, given, self.threads, progress, plan)
+        found = {key: np.hstack([chunks[at][key] for at in sorted(chunks)]) for key in chunks[0]}
+        if not plan.kept:
+            return found, None
+        results = _mask_failed({key: values for key, values in found.items() if key[0] != "filter"})
+        return found, self._trial(results, np.arange(1, len(design.replicates) * plan.kept + 1))
+
+    def on_this_machine(self, is_brief: bool = False) -> Experiment:
+        """The same experiment, for batches too small to be worth sending to a cluster."""
+        local = copy.copy(self)
+        local._dispatcher, local._is_brief = None, is_brief
+        return local
+
+    def until(self, stop: int) -> Experiment:
+        """The same experiment cut short before step `stop`. Its later results mean nothing."""
+        short, binding = copy.copy(self), self.binding
+        short.binding = replace(binding, memory=dict(binding.memory))
+        arrays, timeline = binding.backend.program.arrays, binding.timeline
+        short.binding.memory[arrays["stop",]] = np.array([stop])
+        if array := arrays.get(("whole_years",)):
+            whole = whole_years(replace(timeline, stop=stop))
+            short.binding.memory[array] = np.pad(
+                whole * 1, (0, len(binding.memory[array]) - len(whole))
+            )
+        if dispatcher := self._dispatcher:
+            short._dispatcher = type(dispatcher)(dispatcher.cluster, short.binding, self.threads)
+        return short
 
     def result_sizes(self, replicates: np.ndarray, progress: Progress | None) -> list[ResultSize]:
         """How large each output of these replicates will be, without running them all.
@@ -170,7 +212,8 @@ class Experiment:
         observed = {}
         for data in self._observations:
             name = data.observation.output
-            spread = gathered["spread", name][0] if data.observation.spread else None
+            error = data.observation.spread
+            spread = gathered["output", error.name] if error else None
             observed[name] = data.aligned_with(outputs.arrays[name], spread)
         return Trial(
             outputs.arrays,
@@ -182,12 +225,10 @@ class Experiment:
 
 
 def _mask_failed(gathered: Gathered) -> Gathered:
-    """The results with those of failed runs masked: outputs are NaN, spreads 1 and totals 0."""
+    """The results with those of failed runs masked: outputs are NaN and totals 0."""
     if ("failed",) not in gathered or not (failed := gathered["failed",][0] > 0).any():
         return gathered
     return {
-        key: np.where(
-            failed, np.nan if key[0] == "output" else key[0] in ("failed", "spread"), values
-        )
+        key: np.where(failed, np.nan if key[0] == "output" else key[0] == "failed", values)
         for key, values in gathered.items()
     }

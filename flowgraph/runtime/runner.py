@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +29,7 @@ from flowgraph.model.checked_model import CheckedModel, PerReplicateInputs
 from flowgraph.runtime.common.failures import is_random
 from flowgraph.runtime.common.interrupts import Progress, interruptibly
 from flowgraph.runtime.experiment import Design, Experiment
+from flowgraph.runtime.mixture import Mixture
 from flowgraph.runtime.protected_files import origins
 from flowgraph.runtime.results.ledger import Ledger
 from flowgraph.runtime.setup.binding import Binding, bind
@@ -158,12 +160,31 @@ class Runner:
     ) -> Experiment:
         """Compiles the model, `lanes` replicates to a block, and binds its data."""
         model, overrides = self.prepare(options, varied)
+        if varied != _NOTHING_VARIED:
+            model.parsed.require_one_structure()
+        for name, choice in () if options.deterministic else model.parsed.weighted_choices.items():
+            return Mixture(
+                name, choice, options.seed, partial(self._under, options, progress, lanes, name)
+            )
         key = (model, options.deterministic, lanes)
         if key not in self._compiled:
             program = lower(model, options.deterministic)
             self._compiled[key] = interruptibly(lambda: self.make_backend(program, lanes), progress)
         binding = bind(model, self._compiled[key], options, overrides, self.long_sheets)
         return Experiment(binding, overrides, options.thread_count, progress, options.cluster)
+
+    def _under(
+        self, options: RunOptions, progress: Progress | None, lanes: int, choice: str, option: str
+    ) -> Experiment:
+        chosen = replace(options, choose={**options.choose, choice: option})
+        return self.experiment(chosen, progress=progress, lanes=lanes)
+
+    def heaviest(self, options: RunOptions) -> RunOptions:
+        """The options with every weighted choice fixed at its heaviest option."""
+        weighted = self.prepare(options)[0].parsed.weighted_choices
+        return replace(
+            options, choose={**options.choose, **{k: v.chosen for k, v in weighted.items()}}
+        )
 
     def run(
         self,
@@ -193,14 +214,19 @@ class Runner:
             observed=trial.observed,
             ledgers=trial.ledgers,
             data_notes=binding.sources.notes,
-            run_notes=[*fault_notes(model), *idle_options(binding, overrides), *trial.notes],
+            run_notes=[
+                *fault_notes(model),
+                *weight_notes(model, options),
+                *idle_options(binding, overrides),
+                *trial.notes,
+            ],
             synthetic=sorted(binding.sources.synthetic),
             assumed=[
                 name
                 for name in assumed_names(model)
                 if name not in {*overrides.values, *overrides.sources}
             ],
-            record=run_record(binding, options, overrides, replicates),
+            record=run_record(binding, options, overrides, replicates, model),
             period=binding.timeline.period,
             origins=origins(self.files, options),
             time_unit="" if model.timing.step else str(model.timing.unit),
@@ -215,6 +241,16 @@ def _work_on_constants(model: CheckedModel) -> int:
 
 def fault_notes(model: CheckedModel) -> list[str]:
     return [f"{KNOWN_FAULT}{text}" for text in model.parsed.faults]
+
+
+def weight_notes(model: CheckedModel, options: RunOptions) -> list[str]:
+    return [
+        f"`{name}` takes only its heaviest option, `{choice.chosen}`"
+        if options.deterministic
+        else f"each replicate takes one option of `{name}`: "
+        + ", ".join(f"{option} {weight:.0%}" for option, weight in choice.weights)
+        for name, choice in model.parsed.weighted_choices.items()
+    ]
 
 
 def idle_options(binding: Binding, overrides: Overrides) -> list[str]:
@@ -232,11 +268,18 @@ def idle_options(binding: Binding, overrides: Overrides) -> list[str]:
 
 
 def run_record(
-    binding: Binding, options: RunOptions, overrides: Overrides, replicates: np.ndarray
+    binding: Binding,
+    options: RunOptions,
+    overrides: Overrides,
+    replicates: np.ndarray,
+    model: CheckedModel | None = None,
 ) -> dict[str, Any]:
-    """The provenance saved with results: all that is needed to repeat the run."""
+    """The provenance saved with results: all that is needed to repeat the run.
+
+    `model` is the one that was asked for, if `binding` is only of its heaviest structure.
+    """
     timeline = binding.timeline
-    return settings_record(binding.model, options, overrides, binding.sources) | {
+    return settings_record(model or binding.model, options, overrides, binding.sources) | {
         "from": timeline.describe(timeline.start),
         "to": timeline.last,
         "replicates": len(replicates)
@@ -268,7 +311,13 @@ def settings_record(
             for name, given in (*overrides.values.items(), *overrides.changes.items())
             for labels, value in given
         },
-        "choose": {name: choice.chosen for name, choice in parsed.choices.items()},
+        "choose": {
+            name: choice.chosen
+            for name, choice in parsed.choices.items()
+            if options.deterministic
+            or not parsed.weighted_choices
+            or any(f".{name}".endswith(f".{asked}") for asked in options.choose)
+        },
         "fill_gaps": None if options.fill_gaps is None else float(options.fill_gaps),
         "save": list(options.save),
     }

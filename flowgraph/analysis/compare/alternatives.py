@@ -67,7 +67,7 @@ def model_names(paths: Sequence[Path]) -> list[str]:
 
 
 def alternatives(
-    runners: Sequence[Runner], across: Across, options: RunOptions
+    runners: Sequence[Runner], across: Across, options: RunOptions, may_be_alone: bool = False
 ) -> tuple[list[Alternative], list[str]]:
     """Every scenario under every structure, in that order, and notes for the user.
 
@@ -79,7 +79,7 @@ def alternatives(
     settings = scenarios(grid, values)
     varied = {text: own for text, own in across.items() if text not in values}
     structures = _structures(runners[0], varied, options.choose, len(runners) * len(settings))
-    if len(runners) * len(settings) * len(structures) < 2:
+    if len(runners) * len(settings) * len(structures) < 2 and not may_be_alone:
         hint = "Name a second model, or a choice or values to go through: --across NAME=A,B."
         fail("bad-option", "There is only one thing to compare.", None, hint)
     for text in grid.keys() & options.set.keys():
@@ -101,7 +101,7 @@ def alternatives(
             structure = ", ".join(
                 option if are_distinct else f"{name}={option}" for name, option in choices.items()
             )
-            name = ": ".join(filter(None, [scenario, structure]))
+            name = ": ".join(filter(None, [scenario, structure])) or model
             own = replace(
                 options, choose=_overruled(options.choose, choices), set={**options.set, **given}
             )

@@ -22,7 +22,7 @@ from flowgraph.model.terms import RandomDraw
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.common.memory import require_room
 from flowgraph.runtime.experiment import Design, Experiment
-from flowgraph.runtime.runner import Runner, fault_notes, idle_options, run_record
+from flowgraph.runtime.runner import Runner, fault_notes, idle_options, run_record, weight_notes
 from flowgraph.runtime.setup.options import moment
 
 MOST_STEPS = 2e10
@@ -75,6 +75,8 @@ def plan_draws(alternatives: Sequence[Alternative], models: Sequence[CheckedMode
     }
     if not options.deterministic and any(model.has_whole_animals for model in models):
         is_noise.add(True)
+    if not options.deterministic and any(model.parsed.weighted_choices for model in models):
+        is_noise.add(False)
     return DrawPlan(options.replicate_numbers(bool(is_noise)), False in is_noise, True in is_noise)
 
 
@@ -179,6 +181,7 @@ def _run(
         lanes=runner.lanes(alternative.options, len(numbers)),
     )
     binding, timeline = experiment.binding, experiment.binding.timeline
+    model = runner.prepare(alternative.options)[0]
     trial = experiment.run(Design(numbers), part_of(progress, 0, 1, passes))
     run = Run(
         outputs={name: by_year(trial.arrays[name], timeline) for name in names},
@@ -190,13 +193,14 @@ def _run(
         },
         notes=[
             *fault_notes(binding.model),
+            *weight_notes(model, alternative.options),
             *binding.sources.notes,
             *idle_options(binding, experiment.overrides),
             *trial.notes,
         ],
         synthetic=sorted(binding.sources.synthetic),
         period=timeline.period,
-        record=run_record(binding, alternative.options, experiment.overrides, numbers),
+        record=run_record(binding, alternative.options, experiment.overrides, numbers, model),
     )
     if run.category and (run.category.values != run.category.lowest).any():
         hint = "Write `each year` after it, which holds its first value through the year."

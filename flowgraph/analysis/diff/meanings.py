@@ -151,7 +151,8 @@ class Meanings:
             return self._flow(model.flows[name])
         if name in model.observations:
             seen = model.observations[name]
-            return {"error": (seen.error, self._variable(seen.spread)), **data_of(seen, model)}
+            spread = self._maybe(seen.spread.term if seen.spread else None)
+            return {"error": (seen.error, spread), **data_of(seen, model)}
         if name in model.tables:
             table = model.tables[name]
             rules = table.statement.between, table.statement.beyond

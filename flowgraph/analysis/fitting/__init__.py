@@ -7,7 +7,7 @@ trial = fitted.predict(1000)  # `trial.observed` has the data of every year of t
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -21,9 +21,10 @@ from flowgraph.analysis.fitting.mode import Mode, Peak, climb, mode_at, peak_at
 from flowgraph.analysis.fitting.peaks import find_peaks, sampled_log_density
 from flowgraph.analysis.fitting.posterior import WARM_UP, Chains, sample_posterior, walker_count
 from flowgraph.analysis.fitting.problem import Problem
+from flowgraph.analysis.fitting.unknowns import require_params
 from flowgraph.diagnostics import fail
 from flowgraph.runtime.common.interrupts import Progress
-from flowgraph.runtime.experiment import Experiment, Trial
+from flowgraph.runtime.experiment import Trial
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
 
@@ -37,7 +38,6 @@ _RESCORED_DRAWS, _RESCORINGS = 64, 6
 class Fitted:
     """The result of a fit: the posterior mode and, if they were asked for, posterior draws."""
 
-    runner: Runner
     problem: Problem
     years: Years | None
     mode: Mode
@@ -54,6 +54,10 @@ class Fitted:
     def best(self) -> np.ndarray:
         """The values at the posterior mode, `(unknowns,)`."""
         return self.problem.unknowns.values(self.mode.position[None])[0]
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self.mode.laplace.log_marginal[0])
 
     @property
     def is_converged(self) -> bool:
@@ -76,30 +80,8 @@ class Fitted:
         problem, best, effects = self.problem, self.best[None], self.mode.laplace.effects
         return [
             *cautions(problem.unknowns, self.mode, self.rivals, self.chains, self.is_rough),
-            *data_cautions(problem, best, effects, self._noise_left_out()),
+            *data_cautions(problem, best, effects),
         ]
-
-    def _noise_left_out(self) -> list[str]:
-        """The names of the noise that was held at its centre, if it bears on what was observed."""
-        problem = self.problem
-        if problem.is_deterministic or not problem.held_noise:
-            return []
-        runs = 16
-        design = problem.design(
-            np.tile(self.best, (runs, 1)), np.tile(self.mode.laplace.effects, (runs, 1))
-        )
-        trial = self._with_all_draws().run(replace(design, param_replicates=np.ones(runs)))
-        modelled = np.hstack([points.modelled(trial) for points in problem.points])
-        is_same = np.isclose(modelled, modelled[0], equal_nan=True)
-        return [] if is_same.all() else problem.held_noise
-
-    def _with_all_draws(self, progress: Progress | None = None) -> Experiment:
-        """The experiment in which the draws that were held while fitting are random again."""
-        problem = self.problem
-        if problem.is_deterministic or not problem.held:
-            return problem.experiment
-        options = replace(problem.options, deterministic=False)
-        return self.runner.experiment(options, problem.varied, progress)
 
     def predict(self, replicates: int = DRAWS, progress: Progress | None = None) -> Trial:
         """Posterior predictive runs over all the years, without observation error.
@@ -117,12 +99,7 @@ class Fitted:
             values = np.tile(self.best, (replicates, 1))
             scores = random.standard_normal((1, replicates, len(problem.effects)))
             effects = self.mode.laplace.sample(scores)[0]
-        experiment = self._with_all_draws(progress)
-        fresh = {
-            name: random.uniform(1e-16, 1, (experiment.years, len(noise.cells), replicates))
-            for name, noise in problem.noises.items()
-        }
-        return experiment.run(problem.design(values, effects, fresh), progress)
+        return problem.predict(values, effects, random, progress)
 
 
 def fit_model(
@@ -141,6 +118,7 @@ def fit_model(
     """
     require_sampling(draws, steps)
     report = progress or (lambda done: None)
+    require_params(runner, options, params)
     problem = Problem(runner, options, params, years, progress)
     _require_feasible(problem, bool(draws))
     search_part, calls = 0.2 if draws else 1.0, 0
@@ -157,7 +135,7 @@ def fit_model(
         mode = mode_at(problem, peak, searching)
         if not draws:
             no_draws = np.zeros((0, len(problem.start)))
-            return Fitted(runner, problem, years, mode, rivals, None, no_draws, np.zeros((0, 0)))
+            return Fitted(problem, years, mode, rivals, None, no_draws, np.zeros((0, 0)))
         chains = sample_posterior(
             problem, mode, rivals, draws, steps, lambda done: report(0.2 + 0.8 * done)
         )
@@ -168,7 +146,7 @@ def fit_model(
     rows = np.random.default_rng([options.seed, 3]).permutation(count)[:draws]
     values = problem.unknowns.values(chains.positions.reshape(count, -1)[rows])
     effects = chains.effects.reshape(count, len(problem.effects))[rows]
-    return Fitted(runner, problem, years, mode, rivals, chains, values, effects)
+    return Fitted(problem, years, mode, rivals, chains, values, effects)
 
 
 def _highest_mode(problem: Problem, mode: Mode, chains: Chains, tick: Callable[[], None]) -> Mode:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy import special
 
 from flowgraph.analysis.fitting.convergence import HIGHEST_R_HAT, LEAST_EFFECTIVE_SIZE
+from flowgraph.analysis.fitting.likelihood import Points
 from flowgraph.analysis.fitting.mode import Mode, Peak
 from flowgraph.analysis.fitting.posterior import Chains
 from flowgraph.analysis.fitting.problem import Problem
-from flowgraph.analysis.fitting.unknowns import Unknowns
+from flowgraph.analysis.fitting.unknowns import Unknown, Unknowns
 from flowgraph.diagnostics import counted, listing
+from flowgraph.maths.observation_errors import ERRORS
 
 _RIDGE = 0.02  # An eigenvalue; for two params it means a correlation beyond 0.98.
 _PART_IN_A_RIDGE = 0.2  # The least loading on an eigenvector, relative to the largest
@@ -71,8 +73,7 @@ def cautions(
             yield f"`{item.name}` fits best on its bound of {bound:g}: the range sets it, not the data."
         elif chains:
             ends = item.value(np.quantile(chains.positions[..., index], [0.05, 0.95]))
-            if ends[1] - ends[0] > _LITTLE_NARROWED * item.prior_width:
-                yield f"The data say little about `{item.name}`: it is nearly as uncertain as before."
+            yield from vagueness_cautions(item, ends[1] - ends[0])
     for group in ridges:
         yield (
             f"The data cannot tell {listing(names[group])} apart: a change in one is made up for by "
@@ -80,26 +81,47 @@ def cautions(
         )
 
 
-def data_cautions(
-    problem: Problem, best: np.ndarray, effects: np.ndarray, held_noise: Sequence[str]
-) -> Iterator[str]:
-    """Warns where the data, or the model's noise, are not as the likelihood assumes.
+def vagueness_cautions(item: Unknown, interval_width: float) -> Iterator[str]:
+    if interval_width > _LITTLE_NARROWED * item.prior_width:
+        yield f"The data say little about `{item.name}`: it is nearly as uncertain as before."
 
-    `best` is `(1, unknowns)`, and `effects` is `(1, effects)`.
-    """
-    if held_noise:
+
+def held_noise_cautions(problem: Problem, values: np.ndarray, effects: np.ndarray) -> Iterator[str]:
+    if held_noise := problem.noise_left_out(values, effects):
         yield (
             f"The noise {listing(held_noise)} was held at its central value, so the intervals leave "
-            "it out and the best values may be biased. Only continuous noise that is drawn once a "
-            "year is estimated: write `each year`, or use yearly steps. If you meant to hold it, "
-            "add --deterministic."
+            "it out and the best values may be biased. Add --particles 1000 to take it in. If you "
+            "meant to hold it, add --deterministic."
         )
-    for name, count in problem.unmatched.items():
+
+
+def unmatched_cautions(unmatched: Mapping[str, int]) -> Iterator[str]:
+    for name, count in unmatched.items():
         yield (
             f"The fit leaves out {counted(count, 'observation')} of `{name}`, for which the model "
             "has no value at the starting values: the brood has not finished, or the value is 0/0. "
             "Run longer with --to, or leave those rows out."
         )
+
+
+def fraction_cautions(all_points: Sequence[Points]) -> Iterator[str]:
+    for points in all_points:
+        if ERRORS[points.error].is_count and len(odd := points.values[points.values % 1 != 0]):
+            yield (
+                f"`{points.output}` has a `{points.error}` error, which is for whole counts, but the data "
+                f"include {odd[0]:g}. The intervals then depend on the unit of the data. Observe "
+                "the raw counts, or use `error lognormal(sdlog)`."
+            )
+
+
+def data_cautions(problem: Problem, best: np.ndarray, effects: np.ndarray) -> Iterator[str]:
+    """Warns where the data, or the model's noise, are not as the likelihood assumes.
+
+    `best` is `(1, unknowns)`, and `effects` is `(1, effects)`.
+    """
+    yield from held_noise_cautions(problem, best, effects)
+    yield from unmatched_cautions(problem.unmatched)
+    yield from fraction_cautions(problem.points)
     terms, first = problem.likelihood(best, effects), 0
     total = sum(len(points.values) for points in problem.points)
     with np.errstate(all="ignore"):
@@ -107,18 +129,12 @@ def data_cautions(
     for points in problem.points:
         count = len(points.values)
         own, first = squares[first : first + count].sum(), first + count
-        if points.error == "poisson" and len(odd := points.values[points.values % 1 != 0]):
-            yield (
-                f"`{points.output}` has a `poisson` error, which is for whole counts, but the data "
-                f"include {odd[0]:g}. The intervals then depend on the unit of the data. Observe "
-                "the raw counts, or use `error lognormal(sdlog)`."
-            )
         # Pearson's chi-squared test, with the unknowns shared among the outputs by their size.
         freedom = max(count * (1 - best.size / total), 1)
         if own > _TOO_SCATTERED * freedom and special.chdtrc(freedom, own) < _UNLIKELY:
             cure = (
-                "Add yearly noise, or use `error lognormal(sdlog)` and fit `sdlog`"
-                if points.error == "poisson"
+                "Add yearly noise, or use `error negative_binomial(size)` and fit `size`"
+                if points.error in ("poisson", "binomial")
                 else "Make the error a param and fit it too"
             )
             yield (

@@ -47,22 +47,24 @@ class LaplaceApproximation(NamedTuple):
 
 
 def laplace_approximation(
-    problem: Problem, values: np.ndarray, start: np.ndarray, tolerance: float
+    problem: Problem, values: np.ndarray, start: np.ndarray, tolerance: float, leaps: bool = False
 ) -> LaplaceApproximation:
     """Finds the mode of the effects at each point.
 
-    `values` is `(points, unknowns)`, and every search begins from the `(effects,)` vector `start`.
-    A search stops when its next step would gain less than `tolerance` in log density.
+    `values` is `(points, unknowns)`, and the searches begin from `start`: `(effects,)`, or a row for
+    each. A search stops when its next step would gain less than `tolerance` in log density. With
+    `leaps` it takes that step unchecked, which is good enough for a proposal.
     """
-    count, size = len(values), len(start)
+    count, size = len(values), start.shape[-1]
+    start = np.broadcast_to(start, (count, size))
     observations = sum(len(points.values) for points in problem.points)
     if count > 1 and count * (size + 1) * (size + observations) > _MOST_MATRIX_ENTRIES:
         halves = (
-            laplace_approximation(problem, half, start, tolerance)
-            for half in np.array_split(values, 2)
+            laplace_approximation(problem, values[half], start[half], tolerance, leaps)
+            for half in np.array_split(np.arange(count), 2)
         )
         return LaplaceApproximation(*map(np.concatenate, zip(*halves, strict=True)))
-    found = _gauss_newton(problem, values, np.tile(start, (count, 1)), tolerance)
+    found = _gauss_newton(problem, values, start, tolerance, leaps)
     points = np.flatnonzero(np.isfinite(found.log_density))
     for _ in range(_PLATEAU_ROUNDS):
         here = LaplaceApproximation(*(part[points] for part in found))
@@ -71,7 +73,7 @@ def laplace_approximation(
         if not has_moved.any():
             break
         points = points[has_moved]
-        again = _gauss_newton(problem, values[points], starts[has_moved], tolerance)
+        again = _gauss_newton(problem, values[points], starts[has_moved], tolerance, leaps)
         is_better = again.log_density > found.log_density[points]
         points = points[is_better]
         for part, new in zip(found, again, strict=True):
@@ -121,7 +123,7 @@ def along_lines(
 
 
 def _gauss_newton(
-    problem: Problem, values: np.ndarray, starts: np.ndarray, tolerance: float
+    problem: Problem, values: np.ndarray, starts: np.ndarray, tolerance: float, leaps: bool
 ) -> LaplaceApproximation:
     """Climbs from `(points, effects)` starts by Gauss-Newton steps with backtracking.
 
@@ -157,7 +159,9 @@ def _gauss_newton(
         active = np.concatenate([moved[gain > tolerance], stayed[may_retry]])
         if not len(active):
             break
-    return LaplaceApproximation(effects, log_density, cholesky)
+    return LaplaceApproximation(
+        effects + leaps * step_size[:, None] * freedom * step, log_density, cholesky
+    )
 
 
 def _gauss_newton_terms(

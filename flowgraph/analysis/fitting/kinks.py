@@ -18,6 +18,7 @@ _AROUND_THE_MODE = np.linspace(-4.5, 4.5, 9)  # In standard deviations of the La
 _ACROSS_THE_PRIOR = np.linspace(-4.5, 4.5, 25)
 _STEEPEST_FALL = 3.0  # In log density between nodes, so that a cell with a cliff in it is covered
 _NUDGE = 0.05
+_OUT_OF_REACH = 12.0  # In log likelihood. The posterior never visits a plateau that fits so badly.
 _NOTICEABLE = 0.1  # In standard deviations of an observation's error
 
 
@@ -35,7 +36,9 @@ def find_kinks(problem: Problem, values: np.ndarray, effects: np.ndarray) -> np.
         terms = problem.likelihood(np.tile(point, (len(probes), 1)), probes)
         expected = terms.expected.reshape(size, 3, 2, -1)
         with np.errstate(invalid="ignore"):
-            is_flat = (expected[:, :, 0] == expected[:, :, 1]).all(axis=2).any(axis=1)
+            heights = terms.log_likelihood[::2].reshape(size, 3)
+            is_near = ~(heights < heights[:, 1:2] - _OUT_OF_REACH)
+            is_flat = ((expected[:, :, 0] == expected[:, :, 1]).all(axis=2) & is_near).any(axis=1)
             reach = np.ptp(expected[:, :, 0], axis=1) * np.sqrt(terms.information[2::6])
         has_kink |= is_flat & (reach > _NOTICEABLE).any(axis=1)
     return has_kink

@@ -1,18 +1,19 @@
-"""The likelihood of the observations under normal, lognormal or Poisson error.
+"""The likelihood of the observations under their error models.
 
 In this module a point is a data point: one observed value.
 """
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from flowgraph.analysis.scores import years_of
 from flowgraph.diagnostics import fail
+from flowgraph.maths.observation_errors import ERRORS
 from flowgraph.runtime.experiment import Experiment, Trial
 
 Years = tuple[int, int]
@@ -20,27 +21,47 @@ Years = tuple[int, int]
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """The observations of one output. `times`, `cells` and `values` are each `(points,)`."""
+    """The observations of one output. Its arrays are each `(points,)`."""
 
     output: str
     error: str
     times: np.ndarray
     cells: np.ndarray
     values: np.ndarray
+    years: np.ndarray  # The model year of each, or in plain time its time rounded down
+
+    def where(self, is_kept: np.ndarray) -> Points:
+        arrays = (self.times, self.cells, self.values, self.years)
+        return Points(self.output, self.error, *(array[is_kept] for array in arrays))
 
     def modelled(self, trial: Trial) -> np.ndarray:
         """The model's value at each observation, as `(runs, points)`.
 
         It is NaN at a time that the trial lacks, such as a brood that no run has finished.
         """
-        array = trial.arrays[self.output]
-        assert array.times is not None
-        runs = len(trial.failed)
-        if not len(array.times):
+        return self._picked(trial.arrays[self.output].values, trial)
+
+    def spread(self, trial: Trial) -> np.ndarray | None:
+        """The argument of each observation's error, in the same shape."""
+        spread = trial.observed[self.output].spread
+        return None if spread is None else self._picked(spread, trial)
+
+    def _picked(self, values: np.ndarray, trial: Trial) -> np.ndarray:
+        times, runs = trial.arrays[self.output].times, len(trial.failed)
+        assert times is not None
+        if not len(times):
             return np.full((runs, len(self.times)), np.nan)
-        rows = np.minimum(np.searchsorted(array.times, self.times), len(array.times) - 1)
-        values = array.values.reshape(len(array.times), -1, runs)[rows, self.cells].T
-        return np.where(array.times[rows] == self.times, values, np.nan)
+        rows = np.minimum(np.searchsorted(times, self.times), len(times) - 1)
+        picked = values.reshape(len(times), -1, runs)[rows, self.cells].T
+        return np.where(times[rows] == self.times, picked, np.nan)
+
+    def log_densities(self, trial: Trial) -> np.ndarray:
+        """The log density of each observation in each run, `(runs, points)`."""
+        with np.errstate(all="ignore"):
+            each = ERRORS[self.error].log_density(
+                self.values, self.modelled(trial), self.spread(trial)
+            )
+        return np.where(np.isfinite(each), each, -np.inf)
 
 
 def observed_points(experiment: Experiment, trial: Trial, years: Years | None) -> list[Points]:
@@ -56,8 +77,31 @@ def observed_points(experiment: Experiment, trial: Trial, years: Years | None) -
         if is_known.any():
             rows, cells = np.nonzero(is_known.reshape(len(when), -1))
             values = observed.values[is_known]
-            found.append(Points(name, observed.error, array.times[rows], cells, values))
+            found.append(Points(name, observed.error, array.times[rows], cells, values, when[rows]))
     return found
+
+
+def points_to_fit(experiment: Experiment, trial: Trial, years: Years | None) -> list[Points]:
+    """The observations within `years`. Fails if there are none, or if one is impossible."""
+    if not (found := observed_points(experiment, trial, years)):
+        _refuse_for_want_of_data(experiment, bool(trial.observed), years)
+    for points in found:
+        _require_valid(points, trial)
+    return found
+
+
+def in_years(all_points: list[Points], years: Collection[int]) -> list[Points]:
+    kept = (points.where(np.isin(points.years, list(years))) for points in all_points)
+    return [points for points in kept if len(points.values)]
+
+
+def steps_needed(experiment: Experiment, all_points: list[Points]) -> int:
+    """The step before which a run can stop and still give a value for every point."""
+    timeline, outputs = experiment.binding.timeline, experiment.model.outputs
+    if not timeline.is_calendar or any(outputs[own.output].period == "brood" for own in all_points):
+        return timeline.stop
+    last = max(points.years.max() for points in all_points)
+    return timeline.start + int((timeline.years[timeline.start : timeline.stop] <= last).sum())
 
 
 def unmatched_counts(trial: Trial) -> dict[str, int]:
@@ -73,7 +117,7 @@ class LikelihoodTerms(NamedTuple):
     """The log likelihood of each run, and the terms that Fisher scoring needs.
 
     `expected` is the model's value on the scale of the link function: itself for a normal error,
-    and its logarithm for a lognormal or Poisson error.
+    and its logarithm for the others.
     """
 
     log_likelihood: np.ndarray  # (runs,)
@@ -98,41 +142,51 @@ def packed_terms(all_points: list[Points], trial: Trial) -> np.ndarray:
 
 def _pointwise_terms(points: Points, trial: Trial) -> tuple[np.ndarray, ...]:
     """One output's log density, expected value, gradient and information, each `(runs, points)`."""
-    modelled, seen = points.modelled(trial), points.values
-    if points.error == "poisson":
-        density = special.xlogy(seen, modelled) - modelled - special.gammaln(seen + 1)
-        density[modelled < 0] = -np.inf
-        return density, np.log(np.maximum(modelled, 1e-300)), seen - modelled, modelled
-    spread = trial.observed[points.output].spread
-    assert spread is not None
-    constant = -0.5 * np.log(2 * np.pi) - np.log(spread[:, None])
-    if points.error == "lognormal":
-        modelled, seen = np.log(modelled), np.log(seen)
-        constant = constant - seen
-    information = np.broadcast_to(spread[:, None] ** -2.0, modelled.shape)
-    residual = seen - modelled
-    return constant - 0.5 * information * residual**2, modelled, information * residual, information
+    error, arguments = (
+        ERRORS[points.error],
+        (points.values, points.modelled(trial), points.spread(trial)),
+    )
+    return error.log_density(*arguments), *error.scoring(*arguments)
+
+
+def _require_valid(points: Points, trial: Trial) -> None:
+    """Fails if some observation is one that its error could not give, whatever the model's value."""
+    seen, spread = points.values, points.spread(trial)
+    if points.error == "lognormal" and (seen == 0).any():
+        message = f"`{points.output}` is 0 in the data at {points.times[seen == 0][0]}, which has no logarithm."
+        hint = "Use `error poisson` or `normal`, or leave the cell empty."
+        fail("bad-option", message, None, hint)
+    if spread is not None and points.error != "binomial" and (is_zero := spread[0] <= 0).any():
+        message = f"The error of `{points.output}` is not above 0 at {points.times[is_zero][0]}."
+        fail("bad-draw", message, None, "Give every row that has an observation its error too.")
 
 
 def require_possible(points: Points, trial: Trial) -> None:
     """Fails if some observation has zero likelihood under the first run of the trial."""
-    if points.error == "normal":
-        return
     modelled, seen = points.modelled(trial)[0], points.values
-    if points.error == "lognormal" and (seen == 0).any():
-        message = f"`{points.output}` is 0 in the data at {points.times[seen == 0][0]}, which has no logarithm."
-        fail(
-            "bad-option", message, None, "Use `error poisson` or `normal`, or leave the cell empty."
-        )
-    if (is_out := (modelled < 0) | ((modelled == 0) & (seen > 0))).any():
-        at = int(is_out.argmax())
-        message = (
-            f"At the starting values `{points.output}` is {modelled[at]:g} at {points.times[at]}, "
-            f"so a {points.error} error cannot give the observed {seen[at]:g}."
-        )
-        fail(
-            "bad-option",
-            message,
-            None,
-            "Start from other values with --set, or leave that time out.",
-        )
+    if not (is_out := np.isinf(points.log_densities(trial)[0]) & ~np.isnan(modelled)).any():
+        return
+    at, among = int(is_out.argmax()), ""
+    hint = "Start from other values with --set, or leave that time out."
+    if points.error == "binomial" and (trials := points.spread(trial)) is not None:
+        among = f" of {trials[0, at]:g} trials"
+        hint = f"Observe the count that is expected, and write `binomial(trials)`. {hint}"
+    message = (
+        f"At the starting values `{points.output}` is {modelled[at]:g}{among} at {points.times[at]}, "
+        f"so a {points.error} error cannot give the observed {seen[at]:g}."
+    )
+    fail("bad-option", message, None, hint)
+
+
+def _refuse_for_want_of_data(experiment: Experiment, has_data: bool, years: Years | None) -> None:
+    if not experiment.model.observations:
+        hint = 'Add a line such as `observe adults  error lognormal(0.2)  from "counts.csv"`.'
+        fail("no-data", "The model has no `observe` statement, so nothing to fit to.", None, hint)
+    if not has_data:
+        name = next(iter(experiment.model.observations.values())).output
+        hint = f"Give some with --input {name}=FILE:COLUMN."
+        fail("no-data", "The model's `observe` statements have no data.", None, hint)
+    within = f" and within {years[0]} to {years[1]}" if years else ""
+    period = experiment.binding.timeline.period
+    hint = "Check the times in the data, or change the run with --from and --to."
+    fail("no-data", f"No observation falls within the run ({period}){within}.", None, hint)

@@ -6,7 +6,7 @@ by the Laplace approximation.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -98,17 +98,22 @@ class _LogPosterior:
         return widths
 
 
-def climb(problem: Problem, start: np.ndarray, tick: Callable[[], None]) -> Peak:
+def climb(
+    problem: Problem, start: np.ndarray, tick: Callable[[], None], known: Sequence[Peak] = ()
+) -> Peak:
     """Maximises the log posterior from `start`, restarting until it stops improving.
 
-    `tick` is called at each evaluation, to report progress.
+    `tick` is called at each evaluation, to report progress. A search that comes to one of the `known`
+    peaks ends there.
     """
     posterior, position = _LogPosterior(problem, tick), start
     log_density, widths = posterior.warm_start(start), np.ones(len(start))
     is_converged = False
     # A fresh search from where the last one stopped shows whether it stopped too soon.
     for attempt in range(_ROUNDS):
-        position = _maximise(posterior, position, widths, log_density)
+        position = _maximise(posterior, position, widths, log_density, known)
+        if same := _arrived_at(position, posterior.warm_start(position), known):
+            return same
         position = _off_the_bounds(posterior, position, start)
         before, log_density = log_density, posterior.warm_start(position)
         widths = posterior.widths(position)
@@ -165,7 +170,11 @@ def _too_sharp(
 
 
 def _maximise(
-    posterior: _LogPosterior, start: np.ndarray, widths: np.ndarray, floor: float
+    posterior: _LogPosterior,
+    start: np.ndarray,
+    widths: np.ndarray,
+    floor: float,
+    known: Sequence[Peak],
 ) -> np.ndarray:
     """The best position met in one L-BFGS search with central-difference gradients.
 
@@ -190,9 +199,29 @@ def _maximise(
         distance = _DIFFERENCE_STEP / 10 * np.maximum(is_known.sum(axis=0), 1)
         return -log_density, (below - above) / distance
 
+    def stop_if_known(_: np.ndarray) -> None:
+        if _arrived_at(best, best_log_density, known):
+            raise StopIteration
+
     settings = {"maxiter": _MOST_ITERATIONS, "maxcor": 30, "ftol": 1e-10, "gtol": 1e-4}
-    optimize.minimize(cost, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=settings)
+    optimize.minimize(
+        cost,
+        np.zeros(len(start)),
+        jac=True,
+        method="L-BFGS-B",
+        callback=stop_if_known,
+        options=settings,
+    )
     return best
+
+
+def _arrived_at(position: np.ndarray, log_density: float, peaks: Sequence[Peak]) -> Peak | None:
+    """The peak on whose upper slopes a position lies, if there is one."""
+    for peak in peaks:
+        is_near = (np.abs(position - peak.position) < np.minimum(2 * peak.widths, 0.25)).all()
+        if is_near and peak.log_density - 1 < log_density <= peak.log_density:
+            return peak
+    return None
 
 
 def _off_the_bounds(

@@ -39,7 +39,7 @@ def find_peaks(problem: Problem, tick: Callable[[], None]) -> tuple[Peak, list[P
         tick()
         higher = [peak for peak in peaks if peak.log_density >= heights[index]]
         if not rank or _is_beyond_a_valley(rough, points[index], higher):
-            peaks.append(_search(problem, points[index], points, tick))
+            peaks.append(_search(problem, points[index], points, tick, peaks))
 
     positions = np.array([peak.position for peak in peaks])
     log_density, heights = rough, np.array([peak.log_density for peak in peaks])
@@ -59,13 +59,19 @@ def find_peaks(problem: Problem, tick: Callable[[], None]) -> tuple[Peak, list[P
 
 
 def _search(
-    problem: Problem, start: np.ndarray, points: np.ndarray, tick: Callable[[], None]
+    problem: Problem,
+    start: np.ndarray,
+    points: np.ndarray,
+    tick: Callable[[], None],
+    known: Sequence[Peak] = (),
 ) -> Peak:
     """Climbs from `start`, and again from any higher place along an axis that is nearly flat.
 
     The places tried along an axis are the positions that `(points, unknowns)` has on it.
     """
-    peak = climb(problem, start, tick)
+    peak = climb(problem, start, tick, known)
+    if any(peak is other for other in known):
+        return peak
     for _ in range(_MOST_SEARCHES):
         flat_axes = np.eye(len(start), dtype=bool)[peak.widths > _WIDE]
         if not len(flat_axes):

@@ -19,14 +19,14 @@ from flowgraph.analysis.fitting.convergence import (
     r_hat_and_size,
 )
 from flowgraph.analysis.fitting.kinks import find_kinks
-from flowgraph.analysis.fitting.marginal import importance_sample
+from flowgraph.analysis.fitting.marginal import EffectsGuess, importance_sample
 from flowgraph.analysis.fitting.mode import Mode, Peak
 from flowgraph.analysis.fitting.problem import Problem
+from flowgraph.analysis.fitting.student_t import StudentT
 from flowgraph.diagnostics import fail
 
 WARM_UP = (20, 30, 50)  # The proposal is refitted after each of these numbers of steps.
 _STEPS_BETWEEN_CHECKS = 50
-_DEGREES_OF_FREEDOM = 5
 _PROBED_WALKERS = 8
 
 
@@ -58,30 +58,6 @@ def walker_count(unknowns: int) -> int:
     return 16 * max(2, -(-unknowns // 4))
 
 
-class _StudentTProposal:
-    """An independence proposal: a multivariate Student's t fitted to earlier points.
-
-    A call takes the current `(walkers, unknowns)` points, and returns the proposed points and the
-    log of each one's Hastings ratio.
-    """
-
-    def __init__(self, points: np.ndarray) -> None:
-        self.centre = points.mean(axis=0)
-        covariance = np.atleast_2d(np.cov(points.T))
-        self.cholesky = np.linalg.cholesky(covariance + np.diag(1e-9 * np.diag(covariance) + 1e-30))
-
-    def __call__(self, points: np.ndarray, random: Any) -> tuple[np.ndarray, np.ndarray]:
-        shrink = random.chisquare(_DEGREES_OF_FREEDOM, (len(points), 1)) / _DEGREES_OF_FREEDOM
-        scores = random.standard_normal(points.shape) / np.sqrt(shrink)
-        proposed = self.centre + scores @ self.cholesky.T
-        return proposed, self._log_density(points) - self._log_density(proposed)
-
-    def _log_density(self, points: np.ndarray) -> np.ndarray:
-        distance = (np.linalg.solve(self.cholesky, (points - self.centre).T) ** 2).sum(axis=0)
-        power = (_DEGREES_OF_FREEDOM + len(self.centre)) / 2
-        return -power * np.log1p(distance / _DEGREES_OF_FREEDOM)
-
-
 def sample_posterior(
     problem: Problem,
     mode: Mode,
@@ -100,6 +76,7 @@ def sample_posterior(
     unknowns, size = problem.unknowns, len(mode.position)
     walkers, done, centre = walker_count(size), 0.0, mode.laplace.effects[0]
     has_kink = find_kinks(problem, unknowns.values(mode.position[None]), centre[None])
+    guess = EffectsGuess(mode.position[None], centre[None])
 
     def density(positions: np.ndarray) -> np.ndarray:
         """The log posterior at `(points, unknowns)` positions, as `(points, 2 + effects)`.
@@ -109,13 +86,13 @@ def sample_posterior(
         """
         tick(done)
         values = unknowns.values(positions)
-        likelihood, effects = importance_sample(problem, values, centre, has_kink, random)
+        likelihood, effects = importance_sample(problem, values, guess(positions), has_kink, random)
         of_values = likelihood + unknowns.log_prior(values)
         of_values[~np.isfinite(of_values)] = -np.inf
         return np.column_stack([of_values + unknowns.log_slope(positions), of_values, effects])
 
     def new_sampler(points: np.ndarray) -> Any:
-        moves = [(emcee.moves.DEMove(), 0.4), (emcee.moves.MHMove(_StudentTProposal(points)), 0.6)]
+        moves = [(emcee.moves.DEMove(), 0.4), (emcee.moves.MHMove(StudentT(points)), 0.6)]
         return emcee.EnsembleSampler(walkers, size, density, moves=moves, vectorize=True)
 
     def advance(sampler: Any, state: Any, steps: int) -> Any:
@@ -137,6 +114,8 @@ def sample_posterior(
             has_kink |= found
             state = emcee.State(state.coords, random_state=state.random_state)
         points = sampler.get_chain(discard=steps // 3, flat=True)
+        blobs = sampler.get_blobs(discard=steps // 3).reshape(len(points), -1)
+        guess = guess if has_kink.any() else EffectsGuess(points, blobs[:, 1:])
         done += 0.25 / len(WARM_UP)
     sampler = new_sampler(points)
     while True:

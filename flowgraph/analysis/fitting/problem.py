@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,10 +13,13 @@ from scipy import special
 from flowgraph.analysis.batches import Batches
 from flowgraph.analysis.fitting.likelihood import (
     LikelihoodTerms,
+    Points,
     Years,
-    observed_points,
+    in_years,
     packed_terms,
+    points_to_fit,
     require_possible,
+    steps_needed,
     unmatched_counts,
 )
 from flowgraph.analysis.fitting.unknowns import draw_of, find_unknowns
@@ -26,7 +30,7 @@ from flowgraph.language import statements as st
 from flowgraph.model.checked_model import CheckedModel, PerReplicateInputs
 from flowgraph.model.terms import DrawClock, RandomDraw
 from flowgraph.runtime.common.interrupts import Progress
-from flowgraph.runtime.experiment import Design, Experiment
+from flowgraph.runtime.experiment import Design, Experiment, Trial
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
 
@@ -57,7 +61,7 @@ class Problem:
         years: Years | None,
         progress: Progress | None,
     ) -> None:
-        self.unknowns = find_unknowns(runner, options, params)
+        self.runner, self.unknowns = runner, find_unknowns(runner, options, params)
         self.start = np.array([item.first_position for item in self.unknowns.each])
         self.is_deterministic = options.deterministic
         self.options = replace(options, deterministic=True)
@@ -68,26 +72,78 @@ class Problem:
         self.held_noise = [name for name, draw in held.items() if draw.clock]
         for names in (self.held, self.held_noise) if model.has_whole_animals else ():
             names.append("the fates of whole animals")
-        self.varied = PerReplicateInputs(fitted, chances=frozenset(self.noises), is_tolerant=True)
+        self.varied = PerReplicateInputs(
+            fitted, chances=frozenset(self.noises), is_tolerant=True, only_observed=True
+        )
         self.experiment = runner.experiment(self.options, self.varied, progress)
         self.experiment.require_observations_placed()
-        self.batches = Batches(self.experiment)
         # For each effect: the key of its noise, the index of its year, and its cell
         self.effects: list[tuple[str, int, int]] = []
+        self._drawing: list[Experiment] = []  # Made when first needed, and shared with copies
 
         first = self.at_start(1)
-        trial = self.experiment.run(first, progress)
+        trial = self.experiment.on_this_machine().run(first, progress)
         if trial.failed[0]:  # Run again, to stop with the reason.
             strict = self.varied._replace(is_tolerant=False)
             runner.experiment(self.options, strict, progress).run(first, progress)
-        self.points = observed_points(self.experiment, trial, years)
-        if not self.points:
-            _refuse_for_want_of_data(self.experiment, bool(trial.observed), years)
-        for points in self.points:
-            require_possible(points, trial)
+        points = points_to_fit(self.experiment, trial, years)
+        for own in points:
+            require_possible(own, trial)
         self.unmatched = unmatched_counts(trial)
         self._candidates = self._every_effect()
+        self._take(points)
+
+    def within(self, years: Collection[int]) -> Problem:
+        """The same problem with the observations of some years only."""
+        narrowed = copy.copy(self)
+        narrowed._take(in_years(self.points, years))
+        return narrowed
+
+    def _take(self, points: list[Points]) -> None:
+        self.points, self.effects = points, []
+        self.batches = Batches(self.experiment, keeps_short_work_local=True)
+        if (stop := steps_needed(self.experiment, points)) < self.experiment.binding.timeline.stop:
+            whole, values = self.batches, self.unknowns.values(self.start[None])
+            expected = self.likelihood(values, np.zeros((1, 0))).log_likelihood
+            self.batches = Batches(self.experiment.until(stop), keeps_short_work_local=True)
+            # A result or a check of the whole run may fail in a shorter one.
+            if self.likelihood(values, np.zeros((1, 0))).log_likelihood != expected:
+                self.batches = whole
         self.add_effects(np.vstack([self.start, self.unknowns.spread_out(_PROBED_POINTS)]))
+
+    def with_all_draws(self, progress: Progress | None = None) -> Experiment:
+        """The experiment in which the draws that were held while fitting are random again."""
+        if self.is_deterministic or not self.held:
+            return self.experiment
+        if not self._drawing:
+            options = replace(self.options, deterministic=False)
+            self._drawing.append(self.runner.experiment(options, self.varied, progress))
+        return self._drawing[0]
+
+    def predict(
+        self,
+        values: np.ndarray,
+        effects: np.ndarray,
+        random: np.random.Generator,
+        progress: Progress | None = None,
+    ) -> Trial:
+        """Runs over all the years with these values and effects, and with all else drawn afresh."""
+        experiment = self.with_all_draws(progress)
+        fresh = {
+            name: random.uniform(1e-16, 1, (experiment.years, len(noise.cells), len(values)))
+            for name, noise in self.noises.items()
+        }
+        return experiment.run(self.design(values, effects, fresh), progress)
+
+    def noise_left_out(self, values: np.ndarray, effects: np.ndarray) -> list[str]:
+        """The names of the noise that was held at its centre, if it bears on what was observed."""
+        if self.is_deterministic or not self.held_noise:
+            return []
+        runs = 16
+        design = self.design(np.tile(values, (runs, 1)), np.tile(effects, (runs, 1)))
+        trial = self.with_all_draws().run(replace(design, param_replicates=np.ones(runs)))
+        modelled = np.hstack([points.modelled(trial) for points in self.points])
+        return [] if np.isclose(modelled, modelled[0], equal_nan=True).all() else self.held_noise
 
     def add_effects(self, positions: np.ndarray) -> bool:
         """Adds the effects that change an observed value at any of `(points, unknowns)` positions.
@@ -196,17 +252,3 @@ def _partition_draws(
         else:
             others[st.own_name(name)] = draw
     return yearly, others
-
-
-def _refuse_for_want_of_data(experiment: Experiment, has_data: bool, years: Years | None) -> None:
-    if not experiment.model.observations:
-        hint = 'Add a line such as `observe adults  error lognormal(0.2)  from "counts.csv"`.'
-        fail("no-data", "The model has no `observe` statement, so nothing to fit to.", None, hint)
-    if not has_data:
-        name = next(iter(experiment.model.observations.values())).output
-        hint = f"Give some with --input {name}=FILE:COLUMN."
-        fail("no-data", "The model's `observe` statements have no data.", None, hint)
-    within = f" and within {years[0]} to {years[1]}" if years else ""
-    period = experiment.binding.timeline.period
-    hint = "Check the times in the data, or change the run with --from and --to."
-    fail("no-data", f"No observation falls within the run ({period}){within}.", None, hint)

@@ -8,6 +8,7 @@ import pandas
 from flowgraph.analysis.fitting import Fitted
 from flowgraph.analysis.fitting.likelihood import observed_points
 from flowgraph.analysis.fitting.mode import Z_95
+from flowgraph.analysis.fitting.particles import FilteredFit
 from flowgraph.analysis.param_cells import cell_labels
 from flowgraph.analysis.scores import SCORE_COLUMNS, scores_of_fit, years_of
 from flowgraph.data.timeline import Timeline
@@ -25,10 +26,18 @@ def _summary(draws: np.ndarray) -> dict[str, np.ndarray]:
     )
 
 
-def estimates(fitted: Fitted) -> pandas.DataFrame:
-    """Each unknown's best value and 90% interval, from the chains or else from the Hessian."""
-    unknowns, chains = fitted.problem.unknowns, fitted.chains
-    if chains:
+def estimates(fitted: Fitted | FilteredFit) -> pandas.DataFrame:
+    """Each unknown's best value and 90% interval, from its draws or else from the Hessian."""
+    unknowns = fitted.problem.unknowns
+    if isinstance(fitted, FilteredFit):
+        unknown = np.nan * fitted.best
+        is_known = fitted.is_converged and fitted.names
+        columns = _summary(fitted.sample) if is_known else dict.fromkeys(_QUANTILES, unknown)
+        columns |= {
+            "r_hat": unknown,
+            "effective_size": np.full(len(unknown), fitted.effective_size),
+        }
+    elif chains := fitted.chains:
         columns = _summary(unknowns.values(chains.positions.reshape(-1, len(unknowns.each))))
         columns |= {"r_hat": chains.r_hat, "effective_size": chains.effective_size}
     else:
@@ -58,11 +67,13 @@ def _standard_errors(fitted: Fitted) -> np.ndarray:
     return np.where(mode.is_too_sharp, np.nan, errors)
 
 
-def effects(fitted: Fitted) -> pandas.DataFrame:
+def effects(fitted: Fitted | FilteredFit) -> pandas.DataFrame:
     """Each year's estimated noise as a standard normal score, with its 90% interval.
 
     A score of 0 is the noise's median, and 2 is exceeded in one year out of 44.
     """
+    if isinstance(fitted, FilteredFit):
+        return pandas.DataFrame(columns=["noise", "year", *_QUANTILES])
     problem, laplace = fitted.problem, fitted.mode.laplace
     timeline = problem.experiment.binding.timeline
     firsts = {key: _first_year(noise.clock, timeline) for key, noise in problem.noises.items()}
@@ -86,7 +97,7 @@ def _first_year(clock: DrawClock, timeline: Timeline) -> int:
     return round(timeline.edges[timeline.start] / (timeline.edges[1] - timeline.edges[0]))
 
 
-def predictions(fitted: Fitted, trial: Trial) -> pandas.DataFrame:
+def predictions(fitted: Fitted | FilteredFit, trial: Trial) -> pandas.DataFrame:
     """Each observation beside the model's median and 90% interval, without observation error."""
     experiment, parts = fitted.problem.experiment, []
     first, last = fitted.years or (-np.inf, np.inf)
@@ -114,7 +125,30 @@ def predictions(fitted: Fitted, trial: Trial) -> pandas.DataFrame:
     return pandas.concat(parts, ignore_index=True)
 
 
-def scores(fitted: Fitted, trial: Trial) -> pandas.DataFrame:
+def states(trial: Trial) -> pandas.DataFrame:
+    """Every output at every time, with its median and 90% interval over the trial's runs."""
+    parts = []
+    for name, array in trial.arrays.items():
+        labels = cell_labels(array.dimensions)
+        times = np.array([None]) if array.times is None else array.times.astype(object)
+        runs = array.values.reshape(len(times) * len(labels), -1)
+        is_known = ~np.isnan(runs).all(axis=1)
+        quantiles = np.full((len(_QUANTILES), len(runs)), np.nan)
+        is_whole = ~np.isnan(runs).any(axis=1)  # `nanquantile` is slow on a long series.
+        for rows, quantile in ((is_whole, np.quantile), (is_known & ~is_whole, np.nanquantile)):
+            if rows.any():
+                quantiles[:, rows] = quantile(runs[rows], list(_QUANTILES.values()), axis=1)
+        columns = {
+            "output": name,
+            "label": np.tile(labels, len(times)),
+            "time": times.repeat(len(labels)),
+        }
+        columns |= {**dict(zip(_QUANTILES, quantiles, strict=True)), "unit": array.unit}
+        parts.append(pandas.DataFrame(columns)[is_known])
+    return pandas.concat(parts, ignore_index=True)
+
+
+def scores(fitted: Fitted | FilteredFit, trial: Trial) -> pandas.DataFrame:
     """The forecast scores of each output, in the years fitted and in those left out."""
     parts = scores_of_fit(trial, fitted.problem.experiment.binding.timeline, fitted.years)
     rows = [

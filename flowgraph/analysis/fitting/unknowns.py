@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -119,14 +119,14 @@ class Unknowns:
     def values(self, positions: np.ndarray) -> np.ndarray:
         """Maps positions to values. Both have the shape `(points, unknowns)`."""
         with np.errstate(over="ignore"):
-            return np.column_stack(
-                [item.value(positions[:, i]) for i, item in enumerate(self.each)]
-            )
+            columns = [item.value(positions[:, i]) for i, item in enumerate(self.each)]
+        return np.transpose(columns).reshape(positions.shape)
 
     def spread_out(self, count: int) -> np.ndarray:
         """A Latin hypercube of `(count, unknowns)` positions, the same for every seed."""
         random, chances = np.random.default_rng(0), (np.arange(count) + 0.5) / count
-        return np.column_stack([item.spread_out(random.permutation(chances)) for item in self.each])
+        columns = [item.spread_out(random.permutation(chances)) for item in self.each]
+        return np.transpose(columns).reshape(count, len(self.each))
 
     def log_prior(self, values: np.ndarray) -> np.ndarray:
         terms = [item.prior.logpdf(values[:, i]) for i, item in enumerate(self.each) if item.prior]
@@ -153,9 +153,6 @@ def find_unknowns(runner: Runner, options: RunOptions, params: Sequence[str]) ->
     """Returns the unknowns for the named params, with their bounds, priors and starting values."""
     model, overrides = runner.prepare(options)
     definitions = model.parsed.definitions
-    if not params:
-        known = [item.own_name for item in definitions.values() if item.keyword == "param"]
-        fail("bad-option", "No param is named to fit.", None, f"The model has {listing(known)}.")
     asked = [
         (full_target(name, model.parsed, (st.Param, st.Draw), "param"), labels)
         for name, labels in map(name_and_labels, params)
@@ -192,6 +189,29 @@ def find_unknowns(runner: Runner, options: RunOptions, params: Sequence[str]) ->
             start = float(np.clip(written[name][cell], low, high))
             found[name, cell] = Unknown(titles[cell], variable, cell, start, low, high, prior)
     return Unknowns(list(found.values()), written)
+
+
+def uncertain_params(model: CheckedModel) -> list[str]:
+    """The params that have a distribution, can be fitted, and bear on what is observed."""
+    observed = {item.output for item in model.observations.values()}
+    outputs = {name: item for name, item in model.outputs.items() if name in observed}
+    live = live_names(replace(model, outputs=outputs, checks=[]))
+    return [
+        item.own_name
+        for name, item in model.parsed.definitions.items()
+        if isinstance(item, st.Draw)
+        and name in live
+        and not (item.is_noise or item.correlations or is_discrete(item))
+        and draw_of(model.variables[name])
+        and not model.variables[name].labels_of
+    ]
+
+
+def require_params(runner: Runner, options: RunOptions, params: Sequence[str]) -> None:
+    if not params:
+        definitions = runner.prepare(options)[0].parsed.definitions
+        known = [item.own_name for item in definitions.values() if item.keyword == "param"]
+        fail("bad-option", "No param is named to fit.", None, f"The model has {listing(known)}.")
 
 
 def _require_fittable(

@@ -8,10 +8,13 @@ import os
 import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from flowgraph.analysis.fitting import Fitted
+from flowgraph.analysis.fitting.likelihood import Years
+from flowgraph.analysis.fitting.particles import FilteredProblem
+from flowgraph.analysis.fitting.problem import Problem
 from flowgraph.analysis.fitting.unknowns import find_unknowns
 from flowgraph.data.atomic_write import check_writable, replacing
 from flowgraph.diagnostics import fail, listing, short_path
@@ -60,25 +63,42 @@ def _require_replaceable(param: Parameter) -> None:
         fail("cannot-write", message, param.place, hint)
 
 
-def write_variant(path: Path, fitted: Fitted) -> None:
+class Calibration(NamedTuple):
+    """Fitted values, as a variant holds them."""
+
+    problem: Problem | FilteredProblem
+    years: Years | None
+    best: np.ndarray  # (unknowns,)
+    draws: np.ndarray  # (draws, unknowns)
+
+
+def write_variant(path: Path, fitted: Calibration, warnings: Sequence[str]) -> None:
     """Writes a model that extends the original with the best values, and any draws beside it."""
-    check_variant(path, bool(len(fitted.draws)), fitted.runner.files.path)
+    check_variant(path, bool(len(fitted.draws)), fitted.problem.runner.files.path)
+    lines = [
+        *opening_lines(path, fitted, "fit", "fitted", warnings),
+        *choose_lines(fitted),
+        "",
+        *value_lines(fitted, draws_beside(path).name),
+    ]
     with replacing(path) as temporary:
-        temporary.write_text("\n".join(_lines(path, fitted)) + "\n", encoding="utf-8")
-        if not len(fitted.draws):
-            return
-        with (
-            replacing(draws_beside(path)) as table,
-            table.open("w", encoding="utf-8", newline="") as file,
-        ):
-            file.write(f"# Posterior draws. {_provenance(fitted)}\n")
-            columns = [
-                [_rounded(value, column.std(), item.low, item.high) for value in column]
-                for item, column in zip(fitted.problem.unknowns.each, fitted.draws.T, strict=True)
-            ]
-            csv.writer(file, lineterminator="\n").writerows(
-                [fitted.names, *zip(*columns, strict=True)]
+        temporary.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        if len(fitted.draws):
+            write_draws(draws_beside(path), fitted)
+
+
+def write_draws(path: Path, fitted: Calibration) -> None:
+    unknowns = fitted.problem.unknowns.each
+    with replacing(path) as table, table.open("w", encoding="utf-8", newline="") as file:
+        file.write(f"# Posterior draws. {_provenance(fitted)}\n")
+        columns = [
+            [_rounded(value, spread, item.low, item.high) for value in column]
+            for item, column, spread in zip(
+                unknowns, fitted.draws.T, fitted.draws.std(axis=0), strict=True
             )
+        ]
+        rows = [[item.name for item in unknowns], *zip(*columns, strict=True)]
+        csv.writer(file, lineterminator="\n").writerows(rows)
 
 
 def _reference(model: Path, variant: Path) -> str:
@@ -98,7 +118,7 @@ def quotable(text: str) -> str:
     return " ".join(text.replace('"', "'").split())
 
 
-def _provenance(fitted: Fitted) -> str:
+def _provenance(fitted: Calibration) -> str:
     """A phrase that says which data and years were fitted."""
     binding = fitted.problem.experiment.binding
     files: dict[str, list[str]] = {}
@@ -111,11 +131,13 @@ def _provenance(fitted: Fitted) -> str:
     return quotable(f"Fitted to {' and '.join(data)}, {period}")
 
 
-def _lines(path: Path, fitted: Fitted) -> Iterator[str]:
+def opening_lines(
+    path: Path, fitted: Calibration, command: str, adjective: str, warnings: Sequence[str]
+) -> Iterator[str]:
     problem = fitted.problem
     model, overrides = problem.experiment.model, problem.experiment.overrides
     definitions = model.parsed.definitions
-    remarks = [f"Written by `flowgraph fit` with seed {problem.options.seed}.", *fitted.warnings]
+    remarks = [f"Written by `flowgraph {command}` with seed {problem.options.seed}.", *warnings]
     given = [
         name
         for name in (*overrides.values, *overrides.sources)
@@ -127,12 +149,20 @@ def _lines(path: Path, fitted: Fitted) -> Iterator[str]:
         )
     for remark in remarks:
         yield textwrap.fill(remark, 100, initial_indent="# ", subsequent_indent="# ")
-    yield f'model "{quotable(model.parsed.title)}, fitted"'
+    yield f'model "{quotable(model.parsed.title)}, {adjective}"'
     yield f'extends "{_reference(model.parsed.path, path)}"'
-    for name, choice in model.parsed.choices.items():
+
+
+def choose_lines(fitted: Calibration) -> Iterator[str]:
+    problem = fitted.problem
+    for name, choice in problem.experiment.model.parsed.choices.items():
         if any(f".{name}".endswith(f".{asked}") for asked in problem.options.choose):
             yield f"choose {name} = {choice.chosen}"
-    yield ""
+
+
+def value_lines(fitted: Calibration, draws_file: str) -> Iterator[str]:
+    problem = fitted.problem
+    model, overrides = problem.experiment.model, problem.experiment.overrides
     best = problem.unknowns.by_param(fitted.best[None])
     spreads = problem.unknowns.by_param(fitted.draws) if len(fitted.draws) else best
     for name in dict.fromkeys([*best, *overrides.values]):
@@ -146,10 +176,10 @@ def _lines(path: Path, fitted: Fitted) -> Iterator[str]:
             values = overridden(variable, overrides, model)
             yield from _replacement(name, values, 0 * values, model)
             yield _assumed("Set for the fit")
-    if st.SAMPLE in definitions:
+    if st.SAMPLE in model.parsed.definitions:
         yield "\nremove sample"
     if len(fitted.draws):
-        yield f'\nsample params from "{draws_beside(path).name}"'
+        yield f'\nsample params from "{draws_file}"'
 
 
 def _assumed(text: str) -> str:

@@ -38,6 +38,7 @@ class GrowthStudy:
 def study_growth(
     runner: Runner, options: RunOptions, progress: Progress | None = None
 ) -> GrowthStudy:
+    runner.prepare(options)[0].parsed.require_one_structure()
     structure = Structure.of(runner, options)
     model, overrides = structure.model, structure.overrides
     births, immigration = flows_from_outside(model)

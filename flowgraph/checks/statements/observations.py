@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from flowgraph.checks.expressions.calls import require_count
 from flowgraph.checks.expressions.expression import check_number
 from flowgraph.checks.expressions.scope import Scope, refuse_attributes
 from flowgraph.checks.expressions.typed_term import in_unit
-from flowgraph.checks.statements.outputs import variable_output
-from flowgraph.diagnostics import Guard, fail
+from flowgraph.checks.statements.outputs import summarised, variable_output
+from flowgraph.diagnostics import Guard, fail, listing
 from flowgraph.language import statements as st
 from flowgraph.language.expressions import Call
-from flowgraph.model.checked_model import Observation
-from flowgraph.model.terms import guarded
+from flowgraph.maths.observation_errors import ERRORS
+from flowgraph.model.checked_model import Observation, Output
+from flowgraph.model.terms import AggregateRead, guarded
 from flowgraph.model.units import BARE
-
-_SPREADS = {"normal": "sd", "lognormal": "sdlog"}
 
 
 def observation(statement: st.Observe, scope: Scope) -> Observation:
@@ -29,20 +30,11 @@ def observation(statement: st.Observe, scope: Scope) -> Observation:
         model.outputs[target.name] = variable_output(variable)
     output = model.outputs[target.name]
     kind = error.function.text if isinstance(error, Call) else error.text
-    if kind not in (_SPREADS if isinstance(error, Call) else ("poisson",)):
-        hint = "Write `error normal(sd)`, `error lognormal(sdlog)` or `error poisson`."
+    if kind not in ERRORS or bool(ERRORS[kind].argument) != isinstance(error, Call):
+        forms = (f"{name}({item.argument})".removesuffix("()") for name, item in ERRORS.items())
+        hint = f"Write {listing(forms, 'or')}."
         fail("bad-draw", "This is not an error model.", error.place, hint)
-    spread = None
-    if isinstance(error, Call):
-        require_count(error, 1, [_SPREADS[kind]])
-        value, role = check_number(error.arguments[0], scope), f"The error of `{word.text}`"
-        refuse_attributes(value, role)
-        scope.require_within(value.term, (), "an error", value.place)
-        term = in_unit(
-            value, output.unit.difference if kind == "normal" else BARE, role, adopt=True
-        )
-        term = guarded(term, Guard(role, value.place, 1e-300, code="bad-draw"))
-        spread = scope.lifted(value.having(term)).name
+    spread = _spread(error, output, scope) if isinstance(error, Call) else None
     shape = {key: getattr(output, key) for key in ("unit", "dims")}
     return Observation(
         name=statement.name,
@@ -52,4 +44,24 @@ def observation(statement: st.Observe, scope: Scope) -> Observation:
         output=target.name,
         error=kind,
         spread=spread,
+    )
+
+
+def _spread(error: Call, output: Output, scope: Scope) -> Output:
+    """Checks the argument of an error, as a hidden output that goes beside the one observed."""
+    kind, role = ERRORS[error.function.text], f"The error of `{output.name}`"
+    require_count(error, 1, [kind.argument])
+    inner = replace(scope, period=output.period) if output.is_summary else scope
+    value = check_number(error.arguments[0], inner)
+    refuse_attributes(value, role)
+    scope.require_within(value.term, output.dims, "an error", value.place)
+    unit = {"same": output.unit, "difference": output.unit.difference, "bare": BARE}[kind.unit]
+    term = in_unit(value, unit, role, adopt=True)
+    if is_summary := bool(term.find(AggregateRead)):
+        term = summarised(term, output.period, value.place, scope)
+    else:
+        term = guarded(term, Guard(role, value.place, 0, code="bad-draw"))
+        term = scope.lifted(value.having(term))
+    return replace(
+        output, name=f"error({output.name})", place=value.place, term=term, is_summary=is_summary
     )

@@ -25,7 +25,7 @@ def _periods(term: Term, scope: Scope) -> set[str]:
     return {aggregates[node.name].period for node in term.find(AggregateRead)}
 
 
-def _summarised(term: Term, period: str, place: Place, scope: Scope) -> Term:
+def summarised(term: Term, period: str, place: Place, scope: Scope) -> Term:
     """Wraps each value read outside a summary such as `total` in a "steady" aggregate.
 
     The stage checks later require those values to be constant through the period.
@@ -81,7 +81,7 @@ def output(statement: st.Output, scope: Scope) -> Typed:
         other = "brood" if "brood" in periods else "year"
         message = f"`{name}` is {_PERIOD_NAMES[period]}, but uses a result that is {_PERIOD_NAMES[other]}."
         fail("bad-output", message, statement.place, f"Add `{_PERIOD_NAMES[other]}`.")
-    term = _summarised(value.term, period, value.place, scope)
+    term = summarised(value.term, period, value.place, scope)
     group, dimension = _grouping(statement, period, scope)
     model.outputs[name] = Output(
         name=name,
@@ -117,7 +117,7 @@ def _grouping(statement: st.Output, period: str, scope: Scope) -> tuple[Term | N
     if category.labels_of is None or category.term.dims or category.term.attributes:
         hint = "Declare a dimension, and an input of its labels: `input kind [kinds] each year`."
         fail("bad-output", f"{category.text} is not one label for each year.", category.place, hint)
-    return _summarised(category.term, period, category.place, scope), category.labels_of
+    return summarised(category.term, period, category.place, scope), category.labels_of
 
 
 def modellers_check(statement: st.Check, scope: Scope) -> Check:
@@ -135,5 +135,5 @@ def modellers_check(statement: st.Check, scope: Scope) -> Check:
             )
         term = apply("if", scope.model.timing.tick(statement.clock), term, 1)
     if periods:
-        term = _summarised(term, period, value.place, scope)
+        term = summarised(term, period, value.place, scope)
     return Check(statement.message or written(value.place), value.place, term, period)

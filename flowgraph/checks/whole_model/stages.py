@@ -87,8 +87,17 @@ def check_observations(model: CheckedModel) -> None:
         if output.period == "run" or output.grouped_by:
             message = f"`{output.name}` is one value for the run, and observations are a series."
             fail("bad-output", message, observation.place, "Observe a value by step or by year.")
-        if observation.spread and model.stages[observation.spread].level != NEVER:
-            fail("bad-draw", "An observation's error must not change with time.", observation.place)
+        if (spread := observation.spread) and not spread.is_summary:
+            level = stage_of_term(spread.term, model).level
+            if level == EACH_STEP and output.period != "step" and model.timing.step != "year":
+                message = (
+                    f"`{output.name}` has one value a year, and its error changes within the year."
+                )
+                hint = "Make what the error uses yearly, or sum it up with `total` or `mean`."
+                fail("bad-draw", message, spread.place, hint)
+            period = "run" if level == NEVER else "step" if output.period == "step" else "year"
+            spread = replace(spread, period=period)
+            model.observations[observation.name] = replace(observation, spread=spread)
 
 
 def check_stages(model: CheckedModel, problems: Problems) -> None:

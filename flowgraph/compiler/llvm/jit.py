@@ -120,8 +120,13 @@ class NativeBackend:
             function = _SECTION(engine.get_function_address(section))
         arrays = [memory.get(array) for array in self.program.arrays.values()]
         addresses = np.array(
-            [0 if array is None else array.ctypes.data for array in arrays], np.uint64
+            [0 if array is None else array.ctypes.data for array in arrays], np.int64
         )
+        if section == "blocks":
+            rows = [array for array in arrays if array is not None and array.ndim > 1]
+            strides = [0 if item is None or item.ndim == 1 else item.strides[0] for item in arrays]
+            addresses = addresses + np.outer(np.arange(len(rows[0]) + 1), strides)
+            addresses[-1] = 0
         private = np.empty(private_numbers(self.program, self.width) + _CACHE_LINE // 8)
         aligned = private.ctypes.data + -private.ctypes.data % _CACHE_LINE
         pointers = addresses.ctypes.data, aligned, report.ctypes.data

@@ -39,6 +39,8 @@ def module_text(
             functions.append(emitter(numbers, width, explains, module).function(part, body))
         if name not in parts:
             functions.append(_calling_in_turn(name, parts))
+    if program.can_pause and "block" in sections:
+        functions.append(_calling_for_each_block(len(numbers)))
     bits = 64 * max(width, LABELS_AT_ONCE)
     vector_bits = f'"min-legal-vector-width"="{bits}" "prefer-vector-width"="{bits}"'
     # Each array has a type of its own, which tells LLVM that no two overlap.
@@ -80,3 +82,23 @@ def _calling_in_turn(name: str, parts: Collection[str]) -> str:
             f"after.{part}:",
         ]
     return "\n".join([*lines, f"ret i64 {p.DONE}", "failed:", f"ret i64 {p.FAILED}", "}"])
+
+
+def _calling_for_each_block(arrays: int) -> str:
+    """Runs "block" on each table of addresses in a list that ends with a table of null."""
+    return f"""define i64 @blocks(ptr %tables, ptr %private, ptr %report) #0 {{
+entry:
+br label %again
+again:
+%table = phi ptr [%tables, %entry], [%next, %more]
+%status = call i64 @block(ptr %table, ptr %private, ptr %report) noinline
+%is_done = icmp eq i64 %status, {p.DONE}
+br i1 %is_done, label %more, label %end
+more:
+%next = getelementptr ptr, ptr %table, i64 {arrays}
+%first = load ptr, ptr %next
+%is_last = icmp eq ptr %first, null
+br i1 %is_last, label %end, label %again
+end:
+ret i64 %status
+}}"""

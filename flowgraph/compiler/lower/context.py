@@ -92,6 +92,9 @@ class Context:
         self.by_brood: dict[tuple[str, str], Store] = {}  # What each flow moved, lost or delivered
         self.start = self.code.setting("start").value
         self.stop = self.code.setting("stop").value
+        # A run that can pause keeps only the present segment of an output by step.
+        first = "segment_start" if model.varied.can_pause else "start"
+        self.first_recorded = self.code.setting(first).value
         self.steps = self.code.setting("steps")  # Of the timeline, with its margins
         self.years = self.code.setting("years")
         self.drawn_years = self.code.setting("drawn_years")  # A year `on` a date may begin early.

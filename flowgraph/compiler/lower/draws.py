@@ -41,13 +41,13 @@ def _streams(code: Code, kind: str) -> Array:
     return code.array(("streams", kind), "work", "int", is_wide=True)
 
 
-def open_streams(code: Code) -> None:
+def open_streams(code: Code, kinds: Sequence[str] = ("noise", "params")) -> None:
     """Seeds each replicate's random streams.
 
     Noise and params have separate streams, so that an analysis can fix one and redraw the other.
     """
     seed = _mixed(code.setting("seed").value + _GOLDEN, code)
-    for kind in ("noise", "params"):
+    for kind in kinds:
         replicates = code.array(("replicates", kind), "block", "int", is_wide=True)
         code.set(_streams(code, kind), _mixed(seed + replicates.value * _GOLDEN, code))
 
@@ -122,11 +122,47 @@ def drawn(term: RandomDraw, arguments: Sequence[Value], here: EvalSite, context:
             chance = uniform_number(term.key, term.dims, term.clock, site, context, lag)
         return term.distribution.quantile(context.code, chance, *arguments)
 
-    if term.distribution is not PERSISTENT_SCORE:
+    is_persistent = term.distribution is PERSISTENT_SCORE
+    if context.model.varied.can_pause and term.clock and not is_given:
+        site = replace(here, batch_key=None)
+        chance = uniform_number(term.key, term.dims, term.clock, site, context)
+        if is_persistent:
+            return _remembered(
+                term, operation("normal_quantile", chance), arguments[0], here, context
+            )
+        if term.clock.period != "step":
+            chance = _remembered(term, chance, None, here, context)
+        return term.distribution.quantile(context.code, chance, *arguments)
+    if not is_persistent:
         return value(ZERO)
     assert term.clock is not None
     known = _years_drawn(term.clock, here, context) if is_given else as_value(2**62, "int")
     return _autoregressive(value, arguments[0], known, context.code)
+
+
+def _remembered(
+    term: RandomDraw, fresh: Value, correlation: Value | None, here: EvalSite, context: Context
+) -> Value:
+    """A period's number, kept as state: a particle that changes lanes cannot hash it again.
+
+    With a `correlation`, it is the next score of an AR(1) series.
+    """
+    assert here.step is not None and term.clock is not None
+    code, dims = context.code, [name for name in context.model.dimensions if name in term.dims]
+    cell, cells = context.cell(dims, here.positions), context.model.cells(tuple(dims))
+    kept, period, has_any = (
+        code.array((part, term.key), "work", is_wide=True, cells=cells)
+        for part in ("kept", "kept_period", "has_kept")
+    )
+    now = to_float(context.clock(here.step, "key", *term.clock))
+    gap, is_first = code.let(now - period[cell]), code.let(has_any[cell].eq(0))
+    if correlation is not None:
+        weight = code.let(select(is_first, 0, correlation ** p.absolute(gap)))
+        fresh = weight * kept[cell] + operation("sqrt", 1 - weight * weight) * fresh
+    value = code.let(select(is_first | gap.ne(0), fresh, kept[cell]))
+    for array, new in ((kept, value), (period, now), (has_any, as_value(1))):
+        code.store(array, cell, new)
+    return value
 
 
 def _autoregressive(

@@ -68,8 +68,8 @@ def note_step(here: EvalSite, context: Context) -> None:
     """Records the values that are reported as they are, and makes the checks of each step."""
     assert here.step is not None
     code, model = context.code, context.model
-    for output in (item for item in model.outputs.values() if not item.is_summary):
-        row, is_due = here.step - context.start, p.TRUE
+    for output in (item for item in model.recorded if not item.is_summary):
+        row, is_due = here.step - context.first_recorded, p.TRUE
         if output.period == "year":
             row, is_due = (
                 context.clock(here.step, "year_index"),
@@ -162,15 +162,20 @@ def _each_brood_moved(aggregate: Aggregate, here: EvalSite, context: Context) ->
 
 def conclude(context: Context) -> None:
     """Computes the summary outputs and makes the checks that wait for the end of the run."""
-    code, model = context.code, context.model
-    for output in (item for item in model.outputs.values() if item.is_summary):
+    model = context.model
+    for output in (item for item in model.recorded if item.is_summary):
         _summarise(output, context)
-    for item in (item for item in model.observations.values() if item.spread):
-        spread = code.array(("spread", item.output), "result", is_wide=True)
-        code.set(spread, context.read(str(item.spread), EvalSite()))
     for check in (item for item in model.checks if item.period != "step"):
         with _each_finished(check.term, check.period, context) as here:
             _make_check(check, here, context)
+
+
+def summarise_observed(context: Context) -> None:
+    """Computes the summaries that have observations, in the middle of a run."""
+    for item in context.model.observations.values():
+        for output in (context.model.outputs[item.output], item.spread):
+            if output and output.is_summary:
+                _summarise(output, context)
 
 
 def _summarise(output: Output, context: Context) -> None:

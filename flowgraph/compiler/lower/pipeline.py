@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from flowgraph.compiler.lower import holders, outputs, variables, windows
+from flowgraph.compiler.lower import holders, outputs, pausing, variables, windows
 from flowgraph.compiler.lower.context import Context, EvalSite
 from flowgraph.compiler.lower.draws import open_streams
 from flowgraph.compiler.lower.flow_delivery import Delivery
@@ -23,10 +23,27 @@ def lower(model: CheckedModel, is_deterministic: bool = False) -> p.Program:
     code.begin("tables")
     variables.fill_tables(context, is_random=False)
     code.begin("block")
-    _begin_block(context)
-    # Plain time reports its end point too, which takes a pass over one more step.
+    if model.varied.can_pause:
+        _segment(context)
+        pausing.keep_state(code)
+    else:
+        open_streams(code)
+        _begin_block(context)
+        _steps(context.start, _end(context), context)
+        if model.timing.step:
+            _conclude(context)
+    return code.program
+
+
+def _end(context: Context) -> p.Value:
+    """Plain time reports its end point too, which takes a pass over one more step."""
+    return context.stop + (context.model.timing.step is None)
+
+
+def _steps(first: p.Value, end: p.Value, context: Context) -> None:
+    code, model = context.code, context.model
     has_end_point = model.timing.step is None
-    with code.loop(context.start, context.stop + has_end_point) as step:
+    with code.loop(first, end) as step:
         _keep_in_touch(step, context)
         if has_end_point:
             with code.when(step.eq(context.stop)):
@@ -38,13 +55,27 @@ def lower(model: CheckedModel, is_deterministic: bool = False) -> p.Program:
                 _start(EvalSite(step), context)
         _step(EvalSite(step), step < context.stop if has_end_point else p.TRUE, context)
         code.emit(p.Checkpoint())
-    if not has_end_point:
-        _conclude(context)
-    return code.program
+
+
+def _segment(context: Context) -> None:
+    """The steps from one pause to the next, and then what a filter needs to weigh its particles."""
+    code = context.code
+    first, end = context.first_recorded, code.setting("segment_end").value
+    open_streams(code, ["noise"])  # It stays with the lane, so that copies of a particle diverge.
+    with code.when(code.setting("is_beginning").value.ne(0)):
+        open_streams(code, ["params"])
+        _begin_block(context)
+    _steps(first, end, context)
+    with code.when(end < _end(context)):
+        pausing.note_early(EvalSite(end), context)
+        with code.when(code.setting("wants_summaries").value.ne(0)):
+            outputs.summarise_observed(context)
+    if context.model.timing.step:
+        with code.when(end.eq(context.stop)):
+            _conclude(context)
 
 
 def _begin_block(context: Context) -> None:
-    open_streams(context.code)
     variables.compute_constants(context, is_random=True)
     with context.code.when(context.code.array(("is_resumed",), "control", "int").value.eq(0)):
         variables.fill_tables(context, is_random=True)

@@ -28,6 +28,7 @@ class _Stretches:
         self.capacity = capacity
         self.first = code.scratch(1, "int", False, rows)
         self.end = code.scratch(1, "int", False, rows)
+        code.program.rings.append((self.first, self.end, capacity))
 
     def wrap(self, place: Value) -> Value:
         return place & (self.capacity.value - 1)

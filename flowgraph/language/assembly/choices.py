@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from flowgraph.diagnostics import Place, Problems, fail, listing, suggest
 from flowgraph.language import statements as st
+from flowgraph.language.expressions import Word
 from flowgraph.language.parsed_model import MadeChoice, full_name
 
 
@@ -20,6 +21,7 @@ class Request:
     rank: tuple[int, int] = (0, 0)
     choice_place: Place | None = None
     option_place: Place | None = None
+    weights: tuple[tuple[Word, float], ...] = ()
 
 
 class Chooser:
@@ -36,7 +38,14 @@ class Chooser:
     def note(self, statement: st.Choose, prefix: str, rank: tuple[int, int]) -> None:
         choice, option = statement.choice, statement.option
         self.requests.append(
-            Request(prefix + choice.text, option.text, rank, choice.place, option.place)
+            Request(
+                prefix + choice.text,
+                option.text,
+                rank,
+                choice.place,
+                option.place,
+                statement.weights,
+            )
         )
 
     def option_of(self, choice: st.Choice) -> tuple[st.Statement, ...]:
@@ -84,6 +93,10 @@ class Chooser:
                         f"`{name}` is chosen to be both `{winner.option}` and `{request.option}`."
                     )
                     fail("bad-choice", message, request.option_place, "Keep one of them.")
+        for name, request in winners.items():
+            weights = {option.text: weight for option, weight in request.weights if weight}
+            if len(weights) > 1:
+                self.made[name] = replace(self.made[name], weights=tuple(weights.items()))
         return {name: request.option for name, request in winners.items()}
 
     def _meant_by(self, request: Request) -> str | None:
@@ -97,10 +110,11 @@ class Chooser:
                     fail("bad-choice", message, None, f"Add --choose {holder}={option}.")
         name = full_name(request.choice, self.made, "choice", request.choice_place)
         options = self.made[name].options
-        if request.option not in options:
-            hint = f"{suggest(request.option, options)} Its options are {listing(options)}.".strip()
-            message = f"The choice `{name}` has no option `{request.option}`."
-            fail("bad-choice", message, request.option_place, hint)
+        weighted = ((word.text, word.place) for word, _ in request.weights)
+        for option, place in ((request.option, request.option_place), *weighted):
+            if option not in options:
+                hint = f"{suggest(option, options)} Its options are {listing(options)}.".strip()
+                fail("bad-choice", f"The choice `{name}` has no option `{option}`.", place, hint)
         return name
 
     def unsettled(self, picks: Mapping[str, str]) -> list[str]:

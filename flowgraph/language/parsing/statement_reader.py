@@ -177,6 +177,21 @@ class StatementReader(ExpressionReader):
         self._refuse_rows()
         return st.Choose(place=place, choice=choice, option=option)
 
+    def weight(self, place: Place, option: Word, number: Word) -> tuple[Word, float]:
+        return option, float(number.text)
+
+    def choose_by_weight(self, place: Place, choice: Word, *given: tuple[Word, float]) -> st.Choose:
+        self._refuse_rows()
+        total, names = sum(weight for _, weight in given), [option.text for option, _ in given]
+        for option, _ in given:
+            if names.count(option.text) > 1:
+                fail("bad-choice", f"`{option.text}` is given two weights.", option.place)
+        if not 0 < total < float("inf"):
+            fail("bad-choice", "The weights add up to no number above 0.", choice.place)
+        weights = tuple((option, weight / total) for option, weight in given)
+        heaviest = max(weights, key=lambda item: item[1])[0]
+        return st.Choose(place=place, choice=choice, option=heaviest, weights=weights)
+
     def choice(self, place: Place, head: Head) -> st.Choice:
         return st.Choice(**head)
 

@@ -68,7 +68,8 @@ def report_failure(
 def is_random(model: CheckedModel) -> bool:
     """Whether the model has any random draw."""
     terms = (term for variable in model.variables.values() for term in variable.terms())
-    return model.has_whole_animals or any(term.find(RandomDraw) for term in terms)
+    is_drawn = model.has_whole_animals or bool(model.parsed.weighted_choices)
+    return is_drawn or any(term.find(RandomDraw) for term in terms)
 
 
 _HINTS = {

@@ -65,6 +65,12 @@ def require_room(numbers: int, what: str, hint: str) -> None:
         fail("too-large", message, None, hint)
 
 
+def aligned_zeros(count: int) -> np.ndarray:
+    buffer = np.zeros(count + _CACHE_LINE)
+    offset = -(buffer.ctypes.data // 8) % _CACHE_LINE
+    return buffer[offset : offset + count]
+
+
 def allocate(arrays: Iterable[Array], memory: Memory, width: int) -> np.ndarray:
     """Adds zeroed arrays to `memory`, all cut from the one buffer that is returned."""
     lengths = {array: length(array, memory, width) for array in arrays}
@@ -72,8 +78,7 @@ def allocate(arrays: Iterable[Array], memory: Memory, width: int) -> np.ndarray:
     require_room(sum(lengths.values()), "The model's working memory", hint)
     lengths = {array: count for array, count in lengths.items() if not array.is_private}
     padded = [-(-count // _CACHE_LINE) * _CACHE_LINE for count in lengths.values()]
-    buffer = np.zeros(sum(padded) + _CACHE_LINE)
-    offset = -(buffer.ctypes.data // 8) % _CACHE_LINE
+    buffer, offset = aligned_zeros(sum(padded)), 0
     for (array, count), room in zip(lengths.items(), padded, strict=True):
         memory[array] = buffer[offset : offset + count].view(_TYPES[array.kind])
         offset += room

@@ -5,12 +5,11 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable
-from typing import Any
 
 from flowgraph.diagnostics import fail
 from flowgraph.runtime.common import memory as mem
 from flowgraph.runtime.common.interrupts import Progress
-from flowgraph.runtime.execute.ensemble import Gathered, run_ensemble
+from flowgraph.runtime.execute.ensemble import Gathered, result_rows, run_ensemble
 from flowgraph.runtime.setup.binding import Binding
 
 Keep = Callable[[int, Gathered], None]  # Takes a chunk's first column, and its results
@@ -28,15 +27,6 @@ def memory_budget() -> float:
             fail("bad-option", message, None, "Write it as 500MB or 4GB.")
         return float(found[1]) * {"K": 1e3, "M": 1e6, "G": 1e9}[found[2]]
     return mem.physical_memory() / 4
-
-
-def result_rows(binding: Binding) -> tuple[dict[tuple[Any, ...], slice], int]:
-    """The rows of each result in a `(rows, replicates)` table of them all, and the number of rows."""
-    rows, height = {}, 0
-    for array in binding.backend.program.arrays.values():
-        if array.role == "result":
-            rows[array.key] = slice(height, height := height + mem.length(array, binding.memory, 1))
-    return rows, height
 
 
 def columns_of(design: Gathered, first: int, size: int) -> Gathered:

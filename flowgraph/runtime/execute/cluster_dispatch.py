@@ -17,11 +17,11 @@ from flowgraph.runtime.execute.chunks import (
     Keep,
     columns_of,
     memory_budget,
-    result_rows,
     whole_blocks,
 )
 from flowgraph.runtime.execute.cluster_worker import packed, run_chunk
-from flowgraph.runtime.execute.ensemble import Gathered
+from flowgraph.runtime.execute.ensemble import Gathered, result_rows
+from flowgraph.runtime.execute.particle_filter import FilterPlan
 from flowgraph.runtime.setup.binding import Binding
 from flowgraph.version import __version__
 
@@ -40,11 +40,20 @@ class Dispatcher:
         self.cluster, self.binding, self.local_workers = cluster, binding, local_workers
         self._job: Any = None
 
-    def run(self, design: Gathered, keep: Keep, progress: Progress | None) -> None:
-        """Runs a design in chunks, passing each to `keep` as it arrives, in any order."""
+    def run(
+        self,
+        design: Gathered,
+        keep: Keep,
+        progress: Progress | None,
+        plan: FilterPlan | None = None,
+    ) -> None:
+        """Runs a design in chunks, passing each to `keep` as it arrives, in any order.
+
+        With a `plan`, each column of the design is a particle filter.
+        """
         with _translated_errors():
             client = self.cluster.client(self.local_workers)
-        run = _Run(self, client, design)
+        run = _Run(self, client, design, plan)
         try:
             while run.is_unfinished:
                 with _translated_errors():
@@ -74,8 +83,10 @@ class Dispatcher:
 class _Run:
     """The chunks of one design on the cluster: those submitted, those done, and any failure."""
 
-    def __init__(self, dispatcher: Dispatcher, client: Any, design: Gathered) -> None:
-        self.dispatcher, self.client, self.design = dispatcher, client, design
+    def __init__(
+        self, dispatcher: Dispatcher, client: Any, design: Gathered, plan: FilterPlan | None
+    ) -> None:
+        self.dispatcher, self.client, self.design, self.plan = dispatcher, client, design, plan
         self.count = design["replicates", "noise"].shape[1]
         self.name = f"flowgraph-chunk-{uuid.uuid4().hex}"
         room = min(_CHUNK_BYTES, memory_budget() / 2 / _FETCHED_AT_ONCE)
@@ -92,7 +103,7 @@ class _Run:
         """Submits more chunks, but only a few per thread, so results do not pile up on workers."""
         threads = max(self.dispatcher.cluster.threads(), _LEAST_THREADS)
         wanted = min(self.count / (threads * CHUNKS_A_THREAD), self.largest)
-        size = whole_blocks(wanted, self.dispatcher.binding.backend.width)
+        size = whole_blocks(wanted, 1 if self.plan else self.dispatcher.binding.backend.width)
         room = max(0, threads * _IN_FLIGHT_A_THREAD - len(self.in_flight))
         firsts = range(self.sent, self.count, size)[:room]
         if self.failure or not firsts:
@@ -104,6 +115,7 @@ class _Run:
                 [columns_of(self.design, first, size) for first in firsts],
                 key=[(self.name, first) for first in firsts],
                 version=__version__,
+                plan=self.plan,
                 job=self.dispatcher.job(self.client),
             )
         for first, future in zip(firsts, futures, strict=True):

@@ -13,6 +13,7 @@ from flowgraph import version as installed
 from flowgraph.diagnostics import FlowgraphError
 from flowgraph.runtime.common.cluster_connection import refuse_version
 from flowgraph.runtime.execute.ensemble import Gathered, run_ensemble
+from flowgraph.runtime.execute.particle_filter import FilterPlan, run_filters
 from flowgraph.runtime.setup.binding import Binding
 
 _PICKLE_DEPTH = 10_000  # Pickle goes several calls deep for each level of an expression.
@@ -24,6 +25,7 @@ def packed(binding: Binding) -> bytes:
     backend = binding.backend
     bare: Any = copy.copy(binding)
     bare.backend = bare.sources = bare.placement = None
+    bare.idle_workers = []
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, _PICKLE_DEPTH))
     try:
@@ -40,8 +42,10 @@ def _unpacked(job: bytes) -> Binding:
     return binding
 
 
-def run_chunk(design: Gathered, version: str, job: bytes) -> Gathered | FlowgraphError:
-    """The Dask task that runs one chunk of replicates. It returns `{}` if it is cancelled.
+def run_chunk(
+    design: Gathered, version: str, job: bytes, plan: FilterPlan | None = None
+) -> Gathered | FlowgraphError:
+    """The Dask task that runs one chunk of replicates, or of filters. It returns `{}` if it is cancelled.
 
     An error is returned instead of raised, so that the dispatcher can report the earliest chunk's.
     """
@@ -60,6 +64,8 @@ def run_chunk(design: Gathered, version: str, job: bytes) -> Gathered | Flowgrap
             refuse_version(f"The worker at {worker.address}", installed.__version__, version)
         with _UNPACKING:
             binding = _unpacked(job)
+        if plan:
+            return run_filters(binding, design, 1, stop_if_cancelled, plan)
         return run_ensemble(binding, design, 1, stop_if_cancelled)
     except FlowgraphError as error:
         return FlowgraphError(*error.diagnostics)

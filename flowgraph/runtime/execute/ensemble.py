@@ -18,47 +18,71 @@ from flowgraph.runtime.setup.binding import Binding
 Gathered = dict[tuple[Any, ...], np.ndarray]  # An (elements, replicates) array for each key
 
 
+def result_rows(binding: Binding) -> tuple[dict[tuple[Any, ...], slice], int]:
+    """The rows of each result in a `(rows, replicates)` table of them all, and the number of rows."""
+    rows, height = {}, 0
+    for array in binding.backend.program.results:
+        rows[array.key] = slice(height, height := height + mem.length(array, binding.memory, 1))
+    return rows, height
+
+
 def run_ensemble(
-    binding: Binding, design: Gathered, threads: int, progress: Progress | None = None
+    binding: Binding,
+    design: Gathered,
+    threads: int,
+    progress: Progress | None = None,
+    is_brief: bool = False,
 ) -> Gathered:
     """Runs every replicate of a design, and raises the error of the first block that fails.
 
     `design` holds the replicates' numbers and any values that differ among them. A block is the
-    replicates that run together, one in each SIMD lane.
+    replicates that run together, one in each SIMD lane. If the work `is_brief`, this thread joins in,
+    since Ctrl-C can wait.
     """
     ensemble = _Ensemble(binding, design)
-    workers = [_Worker(ensemble) for _ in range(min(threads, ensemble.blocks))]
+    workers = [
+        _idle_worker(binding).joining(ensemble) for _ in range(min(threads, ensemble.blocks))
+    ]
     try:
-        running = [in_background(worker.work) for worker in workers]
+        running = [in_background(worker.work) for worker in workers[is_brief:]]
+        if is_brief:
+            workers[0].work()
         while wait(running, POLL_SECONDS).not_done:
             if progress:
                 progress(sum(worker.blocks_done() for worker in workers) / ensemble.blocks)
     except BaseException:
-        ensemble.interrupt[0] = 1  # Each worker stops at its next step.
+        ensemble.stop()
         raise
     for future in running:
         future.result()
     if failed := [worker for worker in workers if worker.failed_block is not None]:
         interruptibly(min(failed, key=lambda worker: worker.failed_block or 0).explain)
-    return {array.key: ensemble.table[rows] for array, rows in ensemble.rows.items()}
+    binding.idle_workers.extend(workers)
+    for worker in workers:
+        del worker.ensemble  # Or it would keep the results alive.
+    return {key: ensemble.table[rows] for key, rows in ensemble.rows.items()}
+
+
+def _idle_worker(binding: Binding) -> _Worker:
+    """Setting a worker up can take longer than a small batch does, so workers are used again."""
+    try:
+        return binding.idle_workers.pop()
+    except IndexError:
+        return _Worker(binding)
 
 
 class _Ensemble:
-    """What the threads share: the queue of blocks, the table of results and the interrupt flag."""
+    """What the threads share: the queue of blocks, the table of results and the interrupt flags."""
 
     def __init__(self, binding: Binding, design: Gathered) -> None:
         self.binding, self.design = binding, design
         self.replicates = replicates = design["replicates", "noise"][0]
         self.width = binding.backend.width
         self.blocks = -(-len(replicates) // self.width)
-        self.interrupt = np.zeros(1, np.int64)
-        self.rows: dict[p.Array, slice] = {}  # All results share one table, to be copied at once.
-        count = 0
-        for array in binding.backend.program.arrays.values():
-            if array.role == "result":
-                self.rows[array] = slice(
-                    count, count := count + mem.length(array, binding.memory, 1)
-                )
+        self.interrupts: list[
+            np.ndarray
+        ] = []  # Each worker stops at the step after its own is set.
+        self.rows, count = result_rows(binding)
         hint = "Run fewer replicates, or save yearly outputs rather than every step."
         mem.require_room(count * len(replicates), "The results", hint)
         self.table = np.empty((count, len(replicates)))
@@ -67,7 +91,12 @@ class _Ensemble:
 
     def next_block(self) -> int | None:
         with self._lock:
-            return None if self.interrupt[0] else next(self._remaining, None)
+            return next(self._remaining, None)
+
+    def stop(self) -> None:
+        self.clear_queue()
+        for interrupt in self.interrupts:
+            interrupt[0] = 1
 
     def clear_queue(self) -> None:
         """Empties the queue. Running blocks finish, so the earliest failure is always found."""
@@ -78,20 +107,26 @@ class _Ensemble:
 class _Worker:
     """One thread's working memory, in which it runs one block after another."""
 
-    def __init__(self, ensemble: _Ensemble) -> None:
-        self.ensemble, self.backend = ensemble, ensemble.binding.backend
-        self.arrays = self.backend.program.arrays
-        self.memory: Memory = dict(ensemble.binding.memory)
-        self.step = self.memory[self.arrays["progress",]] = np.zeros(1, np.int64)
-        self.memory[self.arrays["interrupt",]] = ensemble.interrupt
-        self.is_resumed = self.memory[self.arrays["is_resumed",]] = np.zeros(1, np.int64)
-        self.given = self._arrays("block")
-        mem.allocate([*self.given, *self._arrays("ahead")], self.memory, ensemble.width)
-        self.results = np.zeros((len(ensemble.table), ensemble.width))
-        for array, rows in ensemble.rows.items():
-            self.memory[array] = self.results[rows].reshape(-1)
-        self.finished_blocks = 0
+    def __init__(self, binding: Binding) -> None:
+        self.backend, self.arrays = binding.backend, binding.backend.program.arrays
+        self.memory: Memory = dict(binding.memory)
+        self.step, self.interrupt, self.is_resumed = (np.zeros(1, np.int64) for _ in range(3))
+        self.memory[self.arrays["progress",]] = self.step
+        self.memory[self.arrays["interrupt",]] = self.interrupt
+        self.memory[self.arrays["is_resumed",]] = self.is_resumed
+        self.given, width = self._arrays("block"), self.backend.width
+        mem.allocate([*self.given, *self._arrays("ahead")], self.memory, width)
+        rows, count = result_rows(binding)
+        self.results = np.zeros((count, width))
+        for key, span in rows.items():
+            self.memory[self.arrays[key]] = self.results[span].reshape(-1)
+        self.is_allocated = False
+
+    def joining(self, ensemble: _Ensemble) -> _Worker:
+        self.ensemble, self.finished_blocks = ensemble, 0
         self.failed_block: int | None = None
+        ensemble.interrupts.append(self.interrupt)
+        return self
 
     def blocks_done(self) -> float:
         timeline = self.ensemble.binding.timeline
@@ -99,11 +134,12 @@ class _Worker:
 
     def work(self) -> None:
         try:
-            self._allocate()
+            if not self.is_allocated:
+                self._allocate()
             while (block := self.ensemble.next_block()) is not None:
                 self._run(block)
         except BaseException:
-            self.ensemble.interrupt[0] = 1
+            self.ensemble.stop()
             raise
 
     def _arrays(self, role: str) -> list[p.Array]:
@@ -112,6 +148,7 @@ class _Worker:
     def _allocate(self) -> None:
         self.buffer = mem.allocate(self._arrays("work"), self.memory, self.ensemble.width)
         self.call = self.backend.bind("block", self.memory)
+        self.is_allocated = True
 
     def _run(self, block: int) -> None:
         ensemble, width = self.ensemble, self.ensemble.width
@@ -142,9 +179,9 @@ class _Worker:
         self.memory[capacity] = self.ensemble.binding.memory[capacity] = self.memory[capacity] * 2
         self._allocate()
         self.is_resumed[0] = 1
-        for array in self.ensemble.rows:
-            if array.key != p.FAILED_LANES:  # The tables may have marked some.
-                self.memory[array].fill(0)
+        for key, rows in self.ensemble.rows.items():
+            if key != p.FAILED_LANES:  # The tables may have marked some.
+                self.results[rows] = 0
 
     def explain(self) -> None:
         """Raises the error that describes why this worker's block failed."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -51,22 +52,26 @@ class Ledger:
         return imbalance
 
 
+@lru_cache(maxsize=4)
+def _accounts(model: CheckedModel) -> list[tuple[list[str], list[tuple[str, str, str]]]]:
+    """Each group of holders, with the keys of the accounts that it may have, in the order shown."""
+    groups = ledger_groups(model)
+    names = [list(group) for group in groups]
+    group_of = {holder: own for group, own in zip(groups, names, strict=True) for holder in group}
+    for name, flow in model.flows.items():
+        if end := flow.source or flow.target:
+            group_of[end.holder].append(name)
+    together = (("start",), ("entered",), ("left", "lost"), ("cleared",), ("remaining",))
+    return [
+        (group, [("ledger", kind, name) for kinds in together for name in own for kind in kinds])
+        for group, own in zip(groups, names, strict=True)
+    ]
+
+
 def closed_ledgers(model: CheckedModel, gathered: Gathered, replicates: np.ndarray) -> list[Ledger]:
     """The ledger of each connected group of holders. Fails if one does not balance."""
     ledgers = []
-    for group in ledger_groups(model):
-        flows = [
-            name
-            for name, flow in model.flows.items()
-            if any(end and end.holder in group for end in (flow.source, flow.target))
-        ]
-        keys = [("ledger", kind, name) for kind in KINDS for name in (*group, *flows)]
-        keys.sort(
-            key=lambda key: (
-                KINDS.index(key[1].replace("lost", "left")),
-                [*group, *flows].index(key[2]),
-            )
-        )
+    for group, keys in _accounts(model):
         entries = tuple(Entry(key[1], key[2], gathered[key][0]) for key in keys if key in gathered)
         ledgers.append(Ledger(tuple(group), str(model.holders[group[0]].unit), entries))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ class Binding:
     memory: Memory
     sources: Sources
     placement: Placement
+    idle_workers: list[Any] = field(default_factory=list, init=False)
 
     def run_shared(self, section: str) -> None:
         """Runs a section that serves all replicates, "constants" or "tables", and reports failure."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from flowgraph.data.results.result_array import ResultArray
 from flowgraph.data.timeline import calendar_timeline
-from flowgraph.diagnostics import FlowgraphError
+from flowgraph.diagnostics import FlowgraphError, fail
 from flowgraph.model.checked_model import Observation
 from flowgraph.runtime.setup.binding import Binding
 from flowgraph.runtime.setup.clocks import whole_years
@@ -21,8 +21,8 @@ class Observed:
     """The observations of one output, aligned with its results, and their error model."""
 
     values: np.ndarray  # (times, *dimensions); NaN where nothing was observed
-    error: str  # "normal", "lognormal" or "poisson"
-    spread: np.ndarray | None  # (replicates,): the sd, of the logarithm if lognormal
+    error: str  # A key of `ERRORS`
+    spread: np.ndarray | None  # The error's argument, (times, *dimensions, replicates)
     unreported: int = (
         0  # How many more are of years that the results lack, as for an unfinished brood
     )
@@ -32,7 +32,7 @@ class ObservedData:
     """The data of one `observe`, for every step or year of the run."""
 
     def __init__(self, observation: Observation, binding: Binding) -> None:
-        self.observation = observation
+        self.observation, self.is_tolerant = observation, binding.model.varied.is_tolerant
         timeline, model = binding.timeline, binding.model
         end = timeline.stop + (not timeline.is_calendar)
         output = model.outputs[observation.output]
@@ -52,12 +52,29 @@ class ObservedData:
     def aligned_with(self, result: ResultArray, spread: np.ndarray | None) -> Observed:
         """The observations at the times that `result` reports."""
         assert result.times is not None
-        values = (
-            self.values if self.first_year is None else self.values[result.times - self.first_year]
-        )
+        rows = slice(None) if self.first_year is None else result.times - self.first_year
+        values = self.values[rows].reshape(result.values.shape[:-1])
         unreported = int(np.isfinite(self.values).sum() - np.isfinite(values).sum())
-        shaped = values.reshape(result.values.shape[:-1])
-        return Observed(shaped, self.observation.error, spread, unreported)
+        if spread is not None:
+            spread = spread.reshape(-1, *result.values.shape[1:])
+            spread = np.broadcast_to(
+                spread[rows] if len(spread) > 1 else spread, result.values.shape
+            )
+        observed = Observed(values, self.observation.error, spread, unreported)
+        if not self.is_tolerant:
+            self.require_spread(observed, result.times)
+        return observed
+
+    def require_spread(self, observed: Observed, times: np.ndarray) -> None:
+        """Fails if the error is zero at a row with data. Elsewhere it is never used."""
+        if observed.spread is None or observed.error == "binomial":
+            return
+        at = np.nonzero(~np.isnan(observed.values))
+        if (is_zero := (observed.spread[at] <= 0).any(axis=-1)).any():
+            when = times[at[0][is_zero.argmax()]]
+            message = f"The error of `{self.observation.output}` is not above 0 at {when}."
+            hint = "Give every row that has an observation its error too."
+            fail("bad-draw", message, self.observation.place, hint)
 
 
 def read_observations(

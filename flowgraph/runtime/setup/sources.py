@@ -228,13 +228,18 @@ class Sources:
         )
         return self._bind(observation, source, rules, timeline, needed).values
 
-    def _lender(self, owner: Series | Table | Observation) -> st.Input | st.Table:
-        """The input or table whose data `owner` shares by writing `from NAME`."""
-        word = owner.statement.data.shared_with
+    def _lender(self, owner: Series | Table | Observation) -> st.Input | st.Table | st.Observe:
+        """The statement whose data `owner` shares by writing `from NAME`."""
+        word, definitions = owner.statement.data.shared_with, self.model.parsed.definitions
         assert word is not None
-        lender = self.model.parsed.definitions.get(owner.statement.scope + word.text)
-        if not isinstance(lender, st.Input | st.Table) or lender.data.shared_with:
-            message = f"`{word.text}` is not an input or a table with data of its own."
+        name = owner.statement.scope + word.text
+        lender = definitions.get(name)
+        if not isinstance(lender, st.Input | st.Table):
+            lender = definitions.get(f"observe({name})")
+        if not isinstance(lender, st.Input | st.Table | st.Observe) or lender.data.shared_with:
+            message = (
+                f"`{word.text}` is not an input, a table or an observation with data of its own."
+            )
             fail("unknown-name", message, word.place, "A file's name goes in double quotes.")
         self.lenders.add(lender.name)
         return lender

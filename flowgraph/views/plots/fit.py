@@ -19,10 +19,18 @@ _MOST_SERIES, _MOST_PARAMS, _MOST_COLUMNS = 6, 15, 5
 
 
 def fit_figure(
-    title: str, predictions: pandas.DataFrame, estimates: pandas.DataFrame, draws: pandas.DataFrame
+    title: str,
+    predictions: pandas.DataFrame,
+    estimates: pandas.DataFrame,
+    draws: pandas.DataFrame,
+    states: pandas.DataFrame,
 ) -> Figure:
-    """A panel for each observed series, above a histogram of each param's posterior draws."""
+    """A panel for each observed series and filtered state, above a histogram of each param's posterior draws."""
     series = list(predictions.groupby(["output", "label"], sort=False))
+    if len(states):
+        seen = dict(series)
+        filtered = states[states["time"].notna()].groupby(["output", "label"], sort=False)
+        series += [(key, rows) for key, rows in filtered if key not in seen and len(rows) > 1]
     names = list(draws.columns) if len(draws) else []
     if len(series) > _MOST_SERIES or len(names) > _MOST_PARAMS:
         title += f" (at most {_MOST_SERIES} series and {_MOST_PARAMS} params are drawn)"
@@ -35,7 +43,12 @@ def fit_figure(
         handles: dict[str, Any] = {}
         for row, ((output, label), rows) in enumerate(series):
             axes = figure.add_subplot(grid[row])
-            _draw_series(axes, rows)
+            whole = (
+                states[(states["output"] == output) & (states["label"] == label)]
+                if len(states)
+                else rows
+            )
+            _draw_series(axes, whole, rows if "observed" in rows else predictions[:0])
             axes.set_title(", ".join(filter(None, (output, label))))
             handles |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
         for index, name in enumerate(names):
@@ -69,22 +82,29 @@ def _draw_model(axes: Any, times: np.ndarray, quantiles: np.ndarray) -> None:
         axes.plot(times[alone], median[alone], "_", color=COLOURS[0], ms=8)
 
 
-def _draw_series(axes: Any, rows: pandas.DataFrame) -> None:
-    times = np.array(rows["time"].tolist())
-    _draw_model(axes, times, rows[["low", "median", "high"]].to_numpy(float))
-    for which, label, face, edge in (
-        (rows["is_fitted"].to_numpy(), "Observed", "black", "black"),
-        (~rows["is_fitted"].to_numpy(), "Observed, left out", "white", COLOURS[1]),
+def _draw_series(axes: Any, model: pandas.DataFrame, seen: pandas.DataFrame) -> None:
+    times = np.array(model["time"].tolist())
+    _draw_model(axes, times, model[["low", "median", "high"]].to_numpy(float))
+    size = 4 if len(seen) < 60 else 2
+    for rows, label, face, edge in (
+        (seen[seen["is_fitted"]], "Observed", "black", "black"),
+        (seen[~seen["is_fitted"]], "Observed, left out", "white", COLOURS[1]),
     ):
-        if which.any():
+        if len(rows):
             axes.plot(
-                times[which], rows["observed"][which], "o", ms=4, mfc=face, mec=edge, label=label
+                rows["time"].tolist(),
+                rows["observed"],
+                "o",
+                ms=size,
+                mfc=face,
+                mec=edge,
+                label=label,
             )
-    shown = rows[["observed", "low", "high"]].to_numpy()
+    shown = np.append(model[["low", "high"]].to_numpy(float), seen["observed"])
     if 0 < 30 * shown.min() < shown.max():
         axes.set_yscale("log")
         axes.yaxis.set_minor_formatter(NullFormatter())
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     if times.dtype.kind == "i":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set_ylabel(rows["unit"].iloc[0])
+    axes.set_ylabel(model["unit"].iloc[0])

@@ -198,7 +198,11 @@ def draw_number(axes: Axes, text: str) -> None:
 
 def value_axis(axis: Axis, unit: str, most_ticks: int = 5) -> None:
     """Sets up a numeric axis: round ticks, and the unit as its label."""
-    axis.set_label_text(unit_symbols(unit) or "no unit")
+    axis.set_label_text(unit_symbols(unit))
+    if axis.get_scale() == "log":
+        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _tick_text(value, value)))
+        axis.set_minor_formatter(ticker.NullFormatter())
+        return
     axis.set_major_locator(ticker.MaxNLocator(most_ticks, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(
         ticker.FuncFormatter(
