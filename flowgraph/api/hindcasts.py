@@ -103,7 +103,7 @@ class Hindcast(Analysis):
         """The forecasts against the data, and the scores."""
         from flowgraph.views.plots.hindcast import hindcast_figure
 
-        return hindcast_figure(self._own_findings.title, self._tables)
+        return hindcast_figure(self._own_findings.title, self._tables, self._found.plan.captions)
 
     def _write_other(self, path: Path) -> None:
         if path.suffix.lower() == ".flow":

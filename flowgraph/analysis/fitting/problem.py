@@ -66,7 +66,7 @@ class Problem:
         self.is_deterministic = options.deterministic
         self.options = replace(options, deterministic=True)
         fitted = frozenset(self.unknowns.written)
-        model, _ = runner.prepare(options, PerReplicateInputs(fitted))
+        model, _ = runner.prepare(options, PerReplicateInputs(fitted, only_observed=True))
         self.noises, held = _partition_draws(model, options.deterministic)
         self.held = list(held)
         self.held_noise = [name for name, draw in held.items() if draw.clock]

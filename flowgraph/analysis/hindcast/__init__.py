@@ -81,6 +81,23 @@ class HindcastPlan:
         if not question.fit:
             self.params = [uncertain_params(model) for model in self.models]
 
+    @property
+    def captions(self) -> dict[str, str]:
+        """A short name for each alternative, in which only an ambiguous option names its choice."""
+        options = [
+            option
+            for _, option in {pair for item in self.alternatives for pair in item.choices.items()}
+        ]
+
+        def caption(item: Alternative) -> str:
+            parts = (
+                f"{name}={own}" if options.count(own) > 1 else own
+                for name, own in item.choices.items()
+            )
+            return item.name.removesuffix(item.structure) + ", ".join(parts)
+
+        return {item.name: caption(item) for item in self.alternatives}
+
     def run(self, progress: Progress | None) -> Hindcasts:
         self._progress, self._done = progress, 0.0
         refitters = []

@@ -50,9 +50,7 @@ def write_weighted(path: Path, found: Hindcasts, warnings: Sequence[str]) -> Non
     each = zip(found.weights.get(None, [1.0]), plan.alternatives, found.fits, strict=True)
     for weight, item, fit in sorted(each, key=lambda member: -member[0]):
         if weight > 0:
-            name = re.sub(
-                r"\W+", "_", ", ".join(item.choices.values()) if not item.settings else item.name
-            ).strip("_")
+            name = re.sub(r"\W+", "_", plan.captions[item.name]).strip("_")
             name = unused(name if name.isidentifier() else f"option_{name}".strip("_"), members)
             draws = fit.draws[: plan.question.draws if fit.draws.size else 0]
             members[name] = weight, fit._replace(draws=draws)

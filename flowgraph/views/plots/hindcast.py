@@ -23,7 +23,12 @@ if TYPE_CHECKING:
 _MOST_SERIES, _MOST_SCORES = 4, 36
 
 
-def hindcast_figure(title: str, tables: Mapping[str, pandas.DataFrame]) -> Figure:
+def hindcast_figure(
+    title: str, tables: Mapping[str, pandas.DataFrame], captions: Mapping[str, str]
+) -> Figure:
+    tables = {
+        name: tables[name].replace({"alternative": captions}) for name in ("forecasts", "scores")
+    }
     forecasts, panels = tables["forecasts"], []
     leading = forecasts[forecasts.alternative == forecasts.alternative.iloc[0]]
     for (output, label), rows in list(leading.groupby(["output", "label"], sort=False))[

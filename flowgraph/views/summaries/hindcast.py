@@ -61,11 +61,11 @@ def _scores(
     if (gains.difference < 0).any():
         rival = gains.alternative[gains.difference.idxmin()]
     against = {row.alternative: row for row in own[own.against == rival].itertuples()}
-    names = (item.name for item in found.plan.alternatives)
-    weights = dict(zip(names, found.weights.get(None, ()), strict=False))
+    captions = found.plan.captions
+    weights = dict(zip(captions, found.weights.get(None, ()), strict=False))
     rows = [
         [
-            row.alternative,
+            captions.get(row.alternative, row.alternative),
             f"{weights[row.alternative]:.0%}" if weights.get(row.alternative) else "",
             *score_cells(row)[1:],
             _signed(against.get(row.alternative)),
@@ -73,8 +73,9 @@ def _scores(
         for part in (scores[scores.alternative == WEIGHTED], models, naive)
         for row in part.itertuples()
     ]
-    header = ("forecast", "weight", *SCORE_HEADINGS[1:], f"CRPS less that of {rival}")
-    remarks = [_verdict(rows[0][0], rival, against.get(rows[0][0]))]
+    header = ("forecast", "weight", *SCORE_HEADINGS[1:], "CRPS beside naive")
+    remarks = [_verdict(rows[0][0], rival, against.get(scores.alternative.iloc[0]))]
+    remarks.append(f"The last column is each CRPS less that of {rival}, with a 90% interval.")
     remarks += [WHY_INFINITE] * any("infinite" in cell for row in rows for cell in row[2:])
     heading = f"How far each forecast of `{output}` is from the data"
     return heading + IN_LOGS * (output in found.logarithmic), TextTable(
@@ -115,7 +116,7 @@ def _notes(found: Hindcasts) -> Iterator[str]:
     if found.weights:
         yield "each year's weights were chosen without that year; those shown rest on all the years"
         yield "the best single structure was picked with hindsight, so expect less of it than of `weighted`"
-    yield "brackets hold 90% intervals, which take the years to be independent"
+    yield "the intervals of differences take the years to be independent"
     lag = method.generation * -(-method.lead // method.generation)
     yield (
         f"`{LAST_YEAR}` repeats the observation of {counted(method.lead, 'year')} before, and "
