@@ -14,7 +14,7 @@ from flowgraph.diagnostics import fail, listing
 if TYPE_CHECKING:
     from flowgraph.runtime.setup.options import RunOptions
 
-_USE_A_CLUSTER = ("run", "compare", "sensitivity", "optimise")
+_USE_A_CLUSTER = ("run", "compare", "sensitivity", "optimise", "fit")
 
 ModelName = Annotated[
     str, typer.Argument(metavar="MODEL", help="A .flow file, or a bundled model's name.")

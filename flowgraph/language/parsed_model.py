@@ -21,9 +21,13 @@ class MadeChoice:
     chosen: str
     place: Place
     fallbacks: tuple[tuple[str, str], ...] = ()  # (input, option) for each `fallback` in an option
-    weights: tuple[
-        tuple[str, float], ...
-    ] = ()  # If each replicate draws one; `chosen` is heaviest.
+    # If each replicate draws an option by these, `chosen` is the heaviest.
+    weights: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def taken(self) -> str:
+        """The option taken, or each one's chance if they are drawn."""
+        return ", ".join(f"{option} {share:.0%}" for option, share in self.weights) or self.chosen
 
 
 @dataclass(frozen=True)

@@ -48,8 +48,12 @@ def _normal_scoring(seen: Numbers, mean: Numbers, sd: Numbers) -> tuple[Numbers,
 
 
 def _poisson(seen: Numbers, mean: Numbers, _: None) -> Numbers:
-    density = _special().xlogy(seen, mean) - mean - _special().gammaln(seen + 1)
-    return np.where(mean >= 0, density, -np.inf)
+    # numpy's logarithm is several times as fast as scipy's xlogy, and a filter takes millions.
+    with np.errstate(all="ignore"):
+        density = seen * np.log(mean if np.all(seen) else mean + (seen == 0))
+    density -= mean
+    density -= _special().gammaln(seen + 1)
+    return density if np.min(mean, initial=0) >= 0 else np.where(mean >= 0, density, -np.inf)
 
 
 def _negative_binomial(seen: Numbers, mean: Numbers, size: Numbers) -> Numbers:

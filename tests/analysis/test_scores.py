@@ -18,7 +18,7 @@ def normal_crps(datum, mean, sd):
 
 def test_one_run_is_scored_with_the_error_of_observing():
     data = np.array([10, 13, np.nan, 6.5])
-    found = score_values(np.full((4, 1), 10.0), Observed(data, "normal", np.array([2.0])))
+    found = score_values(np.full((4, 1), 10.0), Observed(data, "normal", np.full((4, 1), 2.0)))
     assert (found.count, found.coverage) == (3, 2 / 3)  # The interval is 6.71 to 13.29.
     assert found.rmse == pytest.approx(math.sqrt((9 + 3.5**2) / 3))
     assert found.bias == pytest.approx(0.5 / 3)
@@ -28,7 +28,7 @@ def test_one_run_is_scored_with_the_error_of_observing():
 def test_an_ensembles_spread_adds_to_a_lognormal_error():
     logs = 0.4 * stats.norm.ppf((np.arange(500) + 0.5) / 500)
     seen = np.array([0.2, 0.75, -0.9])  # Together the sd is 0.5, so the interval is within 0.82.
-    observed = Observed(np.exp(seen), "lognormal", np.full(500, 0.3))
+    observed = Observed(np.exp(seen), "lognormal", np.full((3, 500), 0.3))
     found = score_values(np.tile(np.exp(logs), (3, 1)), observed)
     assert (found.is_logarithmic, found.coverage) == (True, 2 / 3)
     assert found.crps == pytest.approx(normal_crps(seen, 0, 0.5).mean(), rel=0.01)

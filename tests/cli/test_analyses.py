@@ -89,8 +89,6 @@ def test_they_take_the_keywords_of_run(newts):
     assert RunKeywords.__annotations__.keys() == of_run - {"below"}
     with pytest.raises(TypeError, match="Did you mean `outputs`"):
         flowgraph.compare("newts", across="trend", output="newts")
-    with pytest.raises(flowgraph.FlowgraphError, match="cannot use a cluster"):
-        flowgraph.fit("newts", "level", cluster="local")
 
 
 def test_a_variant_that_cannot_be_written_is_refused_before_the_fit(newts, command):

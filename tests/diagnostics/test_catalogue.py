@@ -48,6 +48,7 @@ def test_only_what_no_model_text_can_show_lacks_an_example():
     assert without == {
         "bad-encoding",
         "event-without-chance",
+        "filter-collapsed",
         "cannot-write",
         "no-graphviz",
         "unsafe-cache",

@@ -149,6 +149,15 @@ CASES = {
             for output in ("loss", "fall_run_loss")
         ],
     ),
+    "winter_run_fry": Case(
+        {"set": {"keswick_temperature": "plus 2"}},
+        [
+            ("keswick_temperature", "plus 4", "fry", DOWN),
+            ("clear_creek_temperature", "plus 4", "fry", DOWN),
+            ("female_spawners", "times 2", "fry", UP),
+            ("thiamine_mortality", "times 2", "fry", DOWN),
+        ],
+    ),
     "turtle": Case({}, [("eggs", "times 2", "population", UP)]),
     "whale": Case({}, [("calve", "times 2", "pod", UP)]),
     "fishery": Case({}, [("F", "times 2", "spawning_biomass", DOWN)]),

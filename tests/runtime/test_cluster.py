@@ -157,6 +157,23 @@ def test_analyses_in_python_take_a_client(client, path):
         assert str(shared) == str(analyse(model, **options, replicates=16))
 
 
+def test_a_filter_and_a_hindcast_are_the_same_on_a_cluster(client, bench, monkeypatch):
+    monkeypatch.setattr("flowgraph.analysis.batches._BRIEF", 0)
+    rows = "".join(f"    | {2001 + at} | {at % 3} |\n" for at in range(7))
+    model = bench.load(
+        "time 2001 to 2007 step year\nparam usual ~ normal(0, 2)\n"
+        "noise luck ~ normal(usual, 1) each year\n"
+        f"observe luck  error normal(1)\n    | year | luck |\n{rows}"
+    )
+    for analyse in (
+        lambda **more: flowgraph.fit(model, "usual", particles=32, steps=20, **more),
+        lambda **more: flowgraph.compare(model, hindcast="rolling", years="2005-2007", **more),
+    ):
+        before = tasks_done(client)
+        assert str(analyse(cluster=client)) == str(analyse())
+        assert tasks_done(client) > before
+
+
 def test_ctrl_c_stops_the_tasks_under_way(client, bench):
     def running():
         return sum(client.run(lambda dask_worker: len(dask_worker.state.executing)).values())
@@ -231,7 +248,7 @@ def test_what_is_not_a_cluster_is_refused(path, monkeypatch):
     assert "`cluster` extra" in refusal(model.run, cluster="local").hint
 
 
-@pytest.mark.parametrize("words", ["check", "fit survival", "report --out r.html"])
+@pytest.mark.parametrize("words", ["check", "report --out r.html"])
 def test_other_commands_refuse_a_cluster(path, words):
     command, *rest = words.split()
     result = CliRunner().invoke(app, [command, str(path), *rest, "--cluster", "local"])

@@ -127,7 +127,7 @@ def test_observations_line_up_with_what_is_reported(bench):
     yearly, monthly = trial.observed["most"], trial.observed["fish"]
     np.testing.assert_array_equal(yearly.values, [np.nan, 3, np.nan])
     np.testing.assert_array_equal(monthly.values, [np.nan] * 2 + [1.5] + [np.nan] * 39)
-    assert (yearly.spread.item(), monthly.spread.item()) == (0.4, 0.5)
+    assert (yearly.spread[1].item(), monthly.spread[2].item()) == (0.4, 0.5)
     assert list(
         experiment(bench, PerReplicateInputs(), OBSERVED).run(Design(np.ones(1))).observed
     ) == ["fish"]

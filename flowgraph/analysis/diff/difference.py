@@ -117,10 +117,10 @@ def _choices(before: CheckedModel, after: CheckedModel) -> Iterator[Change]:
     """The choices that were added or removed, or whose options or chosen option changed."""
     a, b = before.parsed.choices, after.parsed.choices
     for name in {**b, **a}:
-        states = [name in own and (own[name].chosen, set(own[name].options)) for own in (a, b)]
+        states = [name in own and (own[name].taken, set(own[name].options)) for own in (a, b)]
         if states[0] != states[1]:
             texts = [
-                f"{own[name].chosen}, of {', '.join(own[name].options)}" if name in own else ""
+                f"{own[name].taken}, of {', '.join(own[name].options)}" if name in own else ""
                 for own in (a, b)
             ]
             change = "changed" if all(texts) else "added" if texts[1] else "removed"

@@ -188,7 +188,8 @@ class _Filters:
         return self.swarm.read(("output", output.name), rows * cells + item.cells)
 
     def _weigh(self, due: list[Rows], first: int) -> None:
-        swarm, density = self.swarm, np.zeros(self.swarm.count)
+        swarm, shape = self.swarm, self.log_weights.shape
+        logs = self.log_weights.reshape(-1)  # A view, which `_update` normalises again
         has_failed = np.zeros(swarm.count, bool)
         if p.FAILED_LANES in swarm.arrays:
             has_failed = swarm.read(p.FAILED_LANES)[0] > 0
@@ -205,22 +206,24 @@ class _Filters:
                 is_waiting = np.isnan(modelled[:, ~has_failed]).any(axis=1)
                 self.unfinished += [_some_of(item, is_waiting)] if is_waiting.any() else []
                 each = each[~is_waiting]
-            density += each.sum(axis=0)
-        density[has_failed | ~np.isfinite(density)] = -np.inf
-        shape = self.log_weights.shape
-        if has_failed.any():
+            with np.errstate(invalid="ignore"):
+                logs += each[0] if len(each) == 1 else each.sum(axis=0)
+        if has_failed.any() or not logs.max() < np.inf:
+            logs[has_failed | ~np.isfinite(logs)] = -np.inf
             self.found[FAILURES] += (self.weights * has_failed.reshape(shape)).sum(axis=1)
         is_early = any(("early", item.output) in swarm.arrays for item in due)
-        self._update(self.log_weights + density.reshape(shape), swarm.step - (not is_early))
+        self._update(swarm.step - (not is_early))
 
-    def _update(self, log_weights: np.ndarray, step: int) -> None:
-        """Adds the weights' total to the likelihood, and normalises them."""
+    def _update(self, step: int) -> None:
+        """Adds the weights' total to the likelihood, and normalises them, in place."""
+        log_weights, weights = self.log_weights, self.weights
         highest = log_weights.max(axis=1, keepdims=True)
         is_dead = np.isinf(highest[:, 0])
         log_weights[is_dead], highest[is_dead] = 0, 0  # It goes on, with a likelihood of zero.
-        weights = np.exp(log_weights - highest)
+        np.exp(np.subtract(log_weights, highest, out=weights), out=weights)
         total = weights.sum(axis=1, keepdims=True)
-        self.log_weights, self.weights = log_weights - (highest + np.log(total)), weights / total
+        log_weights -= highest + np.log(total)
+        weights *= 1 / total
         self.found[LOG_LIKELIHOOD] += np.where(is_dead, -np.inf, (highest + np.log(total))[:, 0])
         effective = np.where(is_dead, 0, 1 / np.einsum("ij,ij->i", self.weights, self.weights))
         self.is_thin = (effective < self.plan.particles / 2) & ~is_dead
@@ -239,7 +242,9 @@ class _Filters:
         if not self.is_thin.any():
             return
         copies = np.where(self.is_thin[:, None], self._picks(self.plan.particles, 0), 1)
-        parents = np.repeat(np.arange(self.swarm.count), copies.ravel())
+        # Survivors keep their places, so that only the others are written over.
+        parents, copies = np.arange(self.swarm.count), copies.ravel()
+        parents[np.flatnonzero(copies == 0)] = np.repeat(parents, np.maximum(copies - 1, 0))
         self.swarm.copy_from(parents)
         self.paths = [(name, elements, values[:, parents]) for name, elements, values in self.paths]
         self.log_weights[self.is_thin] = -np.log(self.plan.particles)

@@ -48,7 +48,14 @@ class Swarm:
         own = [array for array in self.arrays.values() if is_a_blocks_own(array)]
         copied = [array for array in own if _goes_with_a_particle(array, binding.model)]
         self._state = self._allocate(copied).reshape(self.count // self.width, -1, self.width)
-        self._allocate([array for array in own if array not in set(copied)])
+        blocks, lanes = np.divmod(np.arange(self.count), self.width)
+        self._firsts = blocks * self._state[0].size + lanes  # Where each particle's state begins
+        read_often = [
+            array for array in own if array.key[0] == "early" or array.key == p.FAILED_LANES
+        ]
+        for array in set(read_often) - set(copied):  # Alone in a buffer, it is read without a copy.
+            self._allocate([array])
+        self._allocate([array for array in own if array not in {*copied, *read_often}])
         for array in (array for array in own if array.role == "block"):
             lanes = design[array.key].reshape(-1, self.count // self.width, self.width)
             self.memory[array][:] = lanes.transpose(1, 0, 2).reshape(len(self._state), -1)
@@ -104,12 +111,16 @@ class Swarm:
     def read(self, key: tuple[Any, ...], elements: Any = slice(None)) -> np.ndarray:
         """Some elements of a wide array, as `(elements, particles)`."""
         lanes = self.memory[self.arrays[key]].reshape(len(self._state), -1, self.width)
+        if isinstance(elements, np.ndarray) and len(elements) == 1:  # A slice is much quicker.
+            elements = slice(elements[0], elements[0] + 1)
         return lanes[:, elements].transpose(1, 0, 2).reshape(-1, self.count)
 
     def copy_from(self, parents: np.ndarray) -> None:
         """Replaces each particle with the one whose index `parents` gives."""
-        across = self._state.transpose(1, 0, 2)
-        across[...] = across.reshape(-1, self.count).take(parents, axis=1).reshape(across.shape)
+        replaced = np.flatnonzero(parents != np.arange(self.count))
+        cells = self.width * np.arange(self._state.shape[1])[:, None]
+        state = self._state.reshape(-1)
+        state[cells + self._firsts[replaced]] = state.take(cells + self._firsts[parents[replaced]])
         for key, array in self.arrays.items():
             if key[:2] == ("state", "kernel") and key[-1] == "length":
                 self.memory[array].fill(0)  # A block's spread of delays is worked out anew.

@@ -37,16 +37,15 @@ def hindcast_figure(
         is_log = (tables["scores"].query("output == @output").scale == "log").all()
         name = ", ".join(filter(None, (output, label)))
         draw = partial(_draw_forecasts, rows=rows, is_log=is_log)
-        panels.append(
-            Panel(f"{name}: forecasts of years left out, by {rows.alternative.iloc[0]}", draw, 2.4)
-        )
+        heading = f"{name}: forecasts of years left out ({rows.alternative.iloc[0]})"
+        panels.append(Panel(heading, draw, 2.4))
     for output, scores in list(tables["scores"].groupby("output", sort=False))[:_MOST_SERIES]:
         is_kept = scores.crps.rank(method="first") <= _MOST_SCORES
         shown = scores[is_kept | scores.alternative.isin([WEIGHTED, *NAIVE])].sort_values("crps")
         draw_scores = partial(_draw_scores, scores=shown)
-        panels.append(
-            Panel(f"{output}: error of each forecast", draw_scores, 0.8 + 0.15 * len(shown))
-        )
+        rest = len(scores) - len(shown)
+        heading = f"{output}: error of each forecast" + f", but the {rest} worst" * bool(rest)
+        panels.append(Panel(heading, draw_scores, 0.8 + 0.15 * len(shown)))
     return figure_of(panels, title)
 
 

@@ -62,6 +62,10 @@ def overview_html(document: Document, model: CheckedModel) -> Markup:
     for name, choice in model.parsed.choices.items():
         others = ", ".join(option for option in choice.options if option != choice.chosen)
         chosen = join(tag("b", choice.chosen), f" (not {others})" if others else None)
+        if choice.weights:
+            chosen = join(
+                f"drawn: {choice.taken}. The diagram and equations are of {choice.chosen}."
+            )
         rows.append([join("Choice ", tag("code", breakable(name))), chosen])
     for module in filter(None, by_module(model)):
         link = tag("a", model.parsed.modules[module], href=link_to(_module_id(module)))

@@ -53,7 +53,9 @@ def review_text(review: Review, name: str) -> str:
         rows = [
             (
                 name,
-                ", ".join(
+                f"drawn: {choice.taken}"
+                if choice.weights
+                else ", ".join(
                     f"[{option}]" if option == choice.chosen else option
                     for option in choice.options
                 ),
