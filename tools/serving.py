@@ -1,5 +1,6 @@
 """Starts `flowgraph serve` on a free port, and waits on its page."""
 
+import os
 import re
 import subprocess
 import sys
@@ -7,13 +8,15 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def serving(model, *options, folder=None):
-    """The server's process, with its `url` and `port`."""
-    command = [sys.executable, "-m", "flowgraph", "serve", str(model), "--port", "0", *options]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+def serving(*arguments, folder=None, port=0, browser="true"):
+    """The server's process, with its `url`, `port` and `token`, and the `address` that it printed."""
+    command = [sys.executable, "-m", "flowgraph", "serve", "--port", *map(str, (port, *arguments))]
+    given = {"cwd": folder, "env": os.environ | {"BROWSER": browser}}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **given) as server:
         try:
-            address = re.search(r"http://127\.0\.0\.1:(\d+)/", server.stdout.readline())
-            server.url, server.port = address[0], int(address[1])
+            found = re.search(r"(http://127\.0\.0\.1:(\d+)/)#token=(\S+)", server.stdout.readline())
+            server.address, server.url, server.token = found[0], found[1], found[3]
+            server.port = int(found[2])
             yield server
         finally:
             server.terminate()

@@ -30,7 +30,9 @@ if TYPE_CHECKING:
 AnyModel = Model | str | os.PathLike[str]
 
 
-def runner_of(model: AnyModel) -> Runner:
+def runner_of(model: AnyModel | Runner) -> Runner:
+    if isinstance(model, Runner):
+        return model
     return model._runner if isinstance(model, Model) else open_runner(model)
 
 

@@ -12,6 +12,7 @@ from flowgraph.api.analyses import Analysis, AnyModel, Table, runner_of
 from flowgraph.api.options import RunKeywords, fitted_years, listed, names_in, run_options
 from flowgraph.api.warnings import ModelWarnings
 from flowgraph.diagnostics import fail
+from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.views.progress import progress_bar
 from flowgraph.views.summaries.comparison import comparison_findings
@@ -58,7 +59,7 @@ def compare(
 
 
 def carried_out(
-    plan: Plan | HindcastPlan, warnings: ModelWarnings, is_watched: bool
+    plan: Plan | HindcastPlan, warnings: ModelWarnings, is_watched: bool | Progress
 ) -> Comparison | Hindcast:
     with progress_bar("Comparing", is_watched) as report:
         if isinstance(plan, Plan):

@@ -16,6 +16,7 @@ from flowgraph.api.analyses import Analysis, AnyModel, Table, runner_of
 from flowgraph.api.options import RunKeywords, fitted_years, names_in, run_options
 from flowgraph.api.warnings import ModelWarnings
 from flowgraph.diagnostics import fail
+from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.experiment import Trial
 from flowgraph.runtime.protected_files import origins
 from flowgraph.runtime.runner import Runner, run_record
@@ -58,7 +59,7 @@ def run_fit(
     draws: int,
     steps: int,
     particles: int | None,
-    is_watched: bool,
+    is_watched: bool | Progress,
 ) -> Fit:
     """Fits the params, and then runs the fitted model to score it. `is_watched` shows progress."""
     if isinstance(options.replicates, tuple):

@@ -28,11 +28,15 @@ def open_runner(model: str | os.PathLike[str]) -> Runner:
     if path.suffix.lower() in RESULT_SUFFIXES:
         hint = "Name a `.flow` file, and give it data with --input NAME=FILE."
         fail("bad-option", f"`{os.fspath(model)}` is a file of data, not a model.", None, hint)
-    if is_xmile(path):
+    return runner_on(TranslatingFiles(path))
+
+
+def runner_on(files: TranslatingFiles) -> Runner:
+    if is_xmile(files.path):
         from flowgraph.xmile.running import XmileRunner
 
-        return XmileRunner(TranslatingFiles(path))
-    return Runner(TranslatingFiles(path))
+        return XmileRunner(files)
+    return Runner(files)
 
 
 def load(model: str | os.PathLike[str]) -> Model:
@@ -87,6 +91,7 @@ class Model:
         fill_gaps: float | None = None,
         progress: bool = False,
         below: Mapping[str, float] | None = None,
+        year: int | None = None,
     ) -> Results:
         """Runs the model. The arguments are the options of `flowgraph run`.
 
@@ -107,6 +112,7 @@ class Model:
             deterministic=deterministic,
             start=start,
             end=end,
+            year=year,
             fill_gaps=fill_gaps,
         )
         options = run_options(keywords)

@@ -25,6 +25,7 @@ class RunKeywords(TypedDict, total=False):
     deterministic: bool
     start: date | str | float | None
     end: date | str | float | None
+    year: int | None
     fill_gaps: float | None
 
 

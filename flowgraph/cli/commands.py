@@ -152,6 +152,21 @@ def new(
     print(f"\nEdit it, then: {command_line(['run', str(written[0])])}")
 
 
+@app.command()
+def lsp(
+    stdio: Annotated[bool, typer.Option("--stdio", hidden=True)] = True,  # Some editors add it.
+) -> None:
+    """Start the language server, for an editor such as VS Code."""
+    import gc
+
+    from flowgraph.lsp.server import server
+
+    gc.set_threshold(
+        50_000, 10, 10
+    )  # `main` all but stops collection, which suits only a short life.
+    server.start_io()
+
+
 for command in (diagram, report, serve, diff, growth, compare, sensitivity, optimise, fit):
     app.command()(command)
 app.command("import")(import_model)

@@ -68,6 +68,10 @@ def _run_options(
     end: Annotated[
         str | None, typer.Option("--to", metavar="DATE", help="The last day, year or time.")
     ] = None,
+    year: Annotated[
+        int | None,
+        typer.Option("--year", metavar="YEAR", help="Move the whole run, to start in this year."),
+    ] = None,
     fill_gaps: Annotated[
         float | None, typer.Option(metavar="DAYS", help="Bridge gaps in the data up to this long.")
     ] = None,
@@ -108,6 +112,7 @@ def _run_options(
         deterministic=deterministic,
         start=start,
         end=end,
+        year=year,
         fill_gaps=fill_gaps,
         cluster=cluster_of(cluster),
     )

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import gc
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flowgraph.cli.options import ModelName, with_run_options
+from flowgraph.cli.options import with_run_options
 from flowgraph.cli.warnings import warn_unless_broken
 
 if TYPE_CHECKING:
@@ -15,23 +17,39 @@ if TYPE_CHECKING:
 
 @with_run_options
 def serve(
-    model: ModelName,
     options: RunOptions,
+    model: Annotated[
+        str | None, typer.Argument(metavar="[MODEL]", help="The model to start with.")
+    ] = None,
     port: Annotated[
         int | None,
         typer.Option(metavar="N", help="The port to listen on; a free one if not given."),
     ] = None,
 ) -> None:
-    """Show a model on a local page that follows your edits."""
+    """Open the workbench, to edit and run this folder's models in a browser."""
     from flowgraph.api.model import open_runner
     from flowgraph.diagnostics import short_path
+    from flowgraph.language.parsing.input_option import given_file
     from flowgraph.live import server
-    from flowgraph.live.session import Session
+    from flowgraph.live.folder import Folder
+    from flowgraph.live.site import Site
+    from flowgraph.live.tokens import Tokens
 
-    path = open_runner(model).files.path
+    path = None if model is None else open_runner(model).files.path
+    folder = Folder(Path.cwd(), path, (given_file(text).path for text in options.inputs.values()))
     with server.listen(port) as listener:
-        warn_unless_broken(path, options)
-        print(f"Open {server.address_of(listener)} in a browser.")
-        print(f"It follows {short_path(str(path))}, its modules and its data.")
+        address, tokens = server.address_of(listener), Tokens()
+        if path:
+            warn_unless_broken(path, options)
+        print(f"Open {address}#token={tokens.token} in a browser.")
+        if path:
+            print(f"It follows {short_path(str(path))}, its modules and its data.")
+        else:
+            print(f"It works in the folder {folder.root}.")
+            server.open_browser(f"{address}#ticket={tokens.ticket}")
         print("Ctrl-C stops it.", flush=True)
-        server.serve(Session(path, open_runner, options), listener)
+        gc.freeze()
+        gc.set_threshold(
+            200_000, 10, 10
+        )  # `main` all but stops collection, which suits a short life.
+        server.serve(Site(folder, options), tokens, listener)

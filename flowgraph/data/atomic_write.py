@@ -25,6 +25,18 @@ def replacing(path: Path) -> Iterator[Path]:
         yield temporary
 
 
+def create(path: Path, content: bytes) -> None:
+    """Writes a new file. It never takes the place of another, even one that appears meanwhile."""
+    with _explaining(path), partial_beside(path) as temporary:
+        temporary.write_bytes(content)
+        try:
+            path.hardlink_to(temporary)
+        except OSError:  # It exists, or the disk has no links.
+            if os.path.lexists(path):
+                _block(path, "it already exists", "Choose another name.")
+            temporary.rename(path)
+
+
 @contextmanager
 def replacing_together(main: Path, *companions: Path) -> Iterator[list[Path]]:
     """A temporary file for each path. If the block succeeds all are replaced, and otherwise none."""

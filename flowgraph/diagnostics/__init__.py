@@ -56,6 +56,7 @@ class Diagnostic:
     place: Place | None = None
     hint: str = ""
     severity: str = "error"
+    answers: tuple[str, ...] = ()  # For a question about a file, each clause that would settle it
 
     def __str__(self) -> str:
         where = f"{self.place}: " if self.place else ""
@@ -99,9 +100,11 @@ class FlowgraphError(Exception):
         return str(self).splitlines()
 
 
-def fail(code: str, message: str, place: Place | None = None, hint: str = "") -> NoReturn:
+def fail(
+    code: str, message: str, place: Place | None = None, hint: str = "", answers: Iterable[str] = ()
+) -> NoReturn:
     """Raises a FlowgraphError with one diagnostic."""
-    raise FlowgraphError(Diagnostic(code, message, place, hint))
+    raise FlowgraphError(Diagnostic(code, message, place, hint, answers=tuple(answers)))
 
 
 class Problems:

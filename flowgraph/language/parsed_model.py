@@ -39,6 +39,7 @@ class ParsedModel:
     time: Time
     year_start: YearStart
     restart: Restart | None
+    dashboard: tuple[str, ...]  # The controls and results that come first
     whole: tuple[Word, ...]  # The holders or units whose animals are whole
     faults: tuple[str, ...]  # What its authors know to be wrong with it
     dimensions: Mapping[str, tuple[str, ...]]
@@ -56,6 +57,11 @@ class ParsedModel:
         """The one of `known` that a user means by `text`, in the model's file or its original."""
         known = list(known)
         return full_name(self.originals.translated(text, known), known, kind)
+
+    @property
+    def called(self) -> dict[str, str]:
+        """The name for people of each statement that has one, by its full name."""
+        return {item.own_name: item.called for item in self.definitions.values() if item.called}
 
     @property
     def weighted_choices(self) -> dict[str, MadeChoice]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -61,6 +61,7 @@ class DataSource:
     rows: tuple[Place, ...] = ()
     column: Word | None = None
     column_unit: Word | None = None
+    column_is_hint: bool = False  # The column was named for another file, so this one may lack it.
     filters: tuple[tuple[Word, Word], ...] = ()
     shared_with: Word | None = None  # Another input or table, whose file this one reads too
     dialect: Dialect = field(default_factory=Dialect)
@@ -142,6 +143,23 @@ class Remove(Statement):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Dashboard(Statement):
+    """The controls and results that the workbench puts first."""
+
+    names: tuple[Word, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Read(Statement):
+    """`read NAME from "file"`: what `--input` does, as a statement."""
+
+    target: Word
+    data: DataSource
+    clock: Clock | None = None
+    repeated: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Choose(Statement):
     choice: Word
     option: Word  # With weights, the heaviest
@@ -156,6 +174,7 @@ class Definition(Statement):
     unit: Word | None = None
     by: tuple[Word, ...] = ()
     provenance: Provenance | None = None
+    called: str = ""  # Its name for people, in pictures
     meant: str = ""  # Why it is as written, which ends the warnings about it.
     # The rest is filled in as files are put together.
     scope: str = ""  # The module prefix of the names it uses, such as "delta."
@@ -302,6 +321,7 @@ class Input(Definition):
     summed: bool = False
     interpolated: bool = False
     may_be_incomplete: bool = False
+    for_whole_years: bool = False  # A last part of a year may lack data.
     replaying: Name | None = None  # The year of the data that each step reads
 
 
@@ -438,3 +458,11 @@ class Observe(Definition):
 class Sample(Definition):
     data: DataSource = DataSource()
     columns: tuple[tuple[Word, tuple[float, ...]], ...] = ()  # Read as the model is put together
+
+
+def within_options(statements: Iterable[Statement]) -> Iterator[Statement]:
+    """Each statement, without any `replace`, and those under every option of each choice."""
+    for statement in statements:
+        yield (own := statement.definition if isinstance(statement, Replace) else statement)
+        if isinstance(own, Choice):
+            yield from within_options(inner for _, option in own.options for inner in option)

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from itertools import islice, product
 from typing import Any
 
 import numpy as np
 
-from flowgraph.diagnostics import counted
-from flowgraph.runtime.runner import Outcome
+from flowgraph.data.results.result_array import ResultArray
+from flowgraph.diagnostics import counted, listing
+from flowgraph.live.answers import in_page_words
+from flowgraph.runtime.runner import KNOWN_FAULT, Outcome
+from flowgraph.runtime.setup.observed import Observed
 from flowgraph.views.plots.marks import quantiles, varies
 from flowgraph.views.report.markup import bullets, join, prose, tag, text_table
 from flowgraph.views.summaries.run import notes_of, subtitle_lines, summary_tables
@@ -22,10 +26,13 @@ _MOST_BANDS = 8
 _BINS = 20
 
 
-def results_json(outcome: Outcome) -> dict[str, Any]:
+def results_json(outcome: Outcome, front: Sequence[str]) -> dict[str, Any]:
     """A run's subtitle, charts, summary tables and notes, as the page receives them."""
-    names = list(outcome.arrays)
-    notes = notes_of(outcome)
+    names = list(
+        dict.fromkeys([*(name for name in front if name in outcome.arrays), *outcome.arrays])
+    )
+    notes = [in_page_words(note) for note in notes_of(outcome)]
+    faults = [note.removeprefix(KNOWN_FAULT) for note in notes if note.startswith(KNOWN_FAULT)]
     if len(names) > MOST_CHARTS:
         notes.insert(0, f"the first {MOST_CHARTS} of {len(names)} outputs are drawn")
     tables = (
@@ -35,6 +42,8 @@ def results_json(outcome: Outcome) -> dict[str, Any]:
     return {
         "subtitle": subtitle_lines(outcome)[0],
         "synthetic": bool(outcome.synthetic),
+        "stand_ins": prose(listing(dict.fromkeys(outcome.synthetic), most=6)),
+        "faults": [prose(text) for text in faults],
         "charts": [chart_json(outcome, name) for name in names[:MOST_CHARTS]],
         "tables": join(tables),
         "notes": bullets(notes),
@@ -42,12 +51,20 @@ def results_json(outcome: Outcome) -> dict[str, Any]:
 
 
 def chart_json(outcome: Outcome, name: str) -> dict[str, Any]:
-    """The data for one output's chart.
+    return array_chart(outcome.arrays[name], outcome.observed.get(name), outcome.time_unit) | {
+        "name": name,
+        "called": outcome.called.get(name),
+    }
+
+
+def array_chart(
+    array: ResultArray, observed: Observed | None = None, time_unit: str = ""
+) -> dict[str, Any]:
+    """The data for one chart.
 
     Each of its `lines` is one label's median at each time, with the middle 90% if it varies.
     """
-    array = outcome.arrays[name]
-    chart: dict[str, Any] = {"name": name, "unit": unit_symbols(array.unit), "lines": []}
+    chart: dict[str, Any] = {"name": array.name, "unit": unit_symbols(array.unit), "lines": []}
     if np.isnan(array.values).all():
         return chart
     named = ([label_in_words(axis, x) for x in texts] for axis, texts in array.dimensions.items())
@@ -56,7 +73,6 @@ def chart_json(outcome: Outcome, name: str) -> dict[str, Any]:
     sample = whole[:, :MOST_CELLS]
     low, _, middle, _, high = quantiles(sample)
     has_bands = varies(sample) and (len(sample) == 1 or len(labels) <= _MOST_BANDS)
-    observed = outcome.observed.get(name)
     times = np.zeros(1) if array.times is None else array.times
     is_dates = times.dtype.kind == "M"
     times = (times.astype("datetime64[D]") if is_dates else times).astype(float)
@@ -74,7 +90,7 @@ def chart_json(outcome: Outcome, name: str) -> dict[str, Any]:
         counts, edges = np.histogram(sample[np.isfinite(sample)], _BINS)
         chart["histogram"] = {"counts": counts.tolist(), "edges": edges.tolist()}
     if array.times is not None:
-        unit = f" ({unit_symbols(outcome.time_unit)})" if outcome.time_unit else ""
+        unit = f" ({unit_symbols(time_unit)})" if time_unit else ""
         chart["axis"] = "date" if is_dates else in_words(array.time_name) + unit
     if whole.shape[1] > MOST_CELLS:
         chart["remark"] = f"the first {MOST_CELLS} of {counted(whole.shape[1], 'label')}"

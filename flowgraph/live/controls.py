@@ -1,25 +1,24 @@
-"""The page's sliders, boxes and menus, and the options of a run that they amount to."""
+"""The page's controls, and the options of a run that they amount to."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
 from flowgraph.analysis.param_cells import picked_cells
+from flowgraph.checks.pipeline import live_names
 from flowgraph.diagnostics import Problems
 from flowgraph.language import statements as st
 from flowgraph.language.assembly.assemble import assemble
 from flowgraph.language.assembly.dimensions import name_and_labels
 from flowgraph.language.assembly.picked_labels import unambiguous
 from flowgraph.language.parsed_model import ParsedModel
-from flowgraph.model.checked_model import CheckedModel, Parameter
+from flowgraph.model.checked_model import CheckedModel, Parameter, Variable
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
-from flowgraph.runtime.setup.overrides import Overrides, overridden
-from flowgraph.views.typography import label_in_words, unit_symbols
+from flowgraph.runtime.setup.overrides import Overrides, change_in, overridden
 
 MOST_CELLS = 60  # A larger table of params is easier to edit in its file.
 
@@ -30,13 +29,15 @@ class Settings:
 
     values: Mapping[str, float | str] = field(default_factory=dict)  # By a control's key
     choices: Mapping[str, str] = field(default_factory=dict)
+    inputs: Mapping[str, str] = field(default_factory=dict)  # As `--input` takes them
+    run: Mapping[str, Any] = field(default_factory=dict)  # Fields of RunOptions, such as the seed
 
 
 @dataclass(frozen=True)
 class Control:
-    """The control for one cell of a param."""
+    """The control for one cell of a param, or for the whole of an input."""
 
-    variable: Parameter
+    variable: Variable
     labels: tuple[str, ...]
     value: float | str | None  # Before the page changes it; None where it is drawn at random
     picks: tuple[str, ...]  # The labels as `--set` takes them, with a dimension where it is needed
@@ -56,29 +57,46 @@ class Panel:
     too_large: list[str]
     overrides: Overrides  # What the command line sets
 
-    def options_with(self, values: Mapping[str, float | str]) -> RunOptions:
-        """The run's options with the page's values set.
+    def options_with(self, settings: Settings) -> RunOptions:
+        """The run's options with the page's settings.
 
-        A value is ignored if an edit or a choice has removed its param.
+        A setting is ignored if an edit or a choice has removed what it is for.
         """
-        changed = {key: value for key, value in values.items() if key in self.controls}
-        if not changed:
-            return self.options
-        given = {
-            st.own_name(name): {self._as_control(name, picks): value for picks, value in settings}
-            for name, settings in self.overrides.values.items()
+        options, parsed = self.options, self.model.parsed
+        readers = {
+            item.own_name: name
+            for name, item in parsed.definitions.items()
+            if isinstance(item, st.Input | st.Table | st.Observe)
         }
-        for key, value in changed.items():
-            control = self.controls[key]
-            given.setdefault(st.own_name(control.variable.name), {})[control.picks] = value
-        return replace(self.options, set=given)
+        files = {name: text for name, text in settings.inputs.items() if name in readers}
+        changed = {key: value for key, value in settings.values.items() if key in self.controls}
+        held = {key for key, value in changed.items() if not change_in(value)}
+        if changed or files:
+            typed = self.overrides
+            given = {
+                st.own_name(name): {self._as_control(name, picks): value for picks, value in own}
+                for name, own in (*typed.values.items(), *typed.changes.items())
+                if st.own_name(name) not in files or name in typed.changes
+            }
+            for key, value in changed.items():
+                control = self.controls[key]
+                given.setdefault(st.own_name(control.variable.name), {})[control.picks] = value
+            files = {st.own_name(name): own for name, own in typed.sources.items()} | files
+            inputs = {name: own for name, own in files.items() if name not in held}
+            options = replace(options, set=given, inputs=inputs)
+        if "year" in settings.run:
+            options = replace(options, start=None, end=None)
+        elif settings.run.keys() & {"start", "end"} and options.year:
+            first, last = options.span(self.model.timing)
+            options = replace(options, year=None, start=first, end=last)
+        return replace(options, **settings.run)
 
     def _as_control(self, name: str, picks: tuple[str, ...]) -> tuple[str, ...]:
         """Respells the labels of a single cell as its control does, so that the page's value takes
         the place of the command line's."""
         variable = self.model.variables[name]
         own = [item for item in self.controls.values() if item.variable.name == name]
-        if not own or len(picks) < len(variable.dims):
+        if not own or not picks or len(picks) < len(variable.dims):
             return picks
         return own[picked_cells(variable, picks, self.model)[0]].picks
 
@@ -108,6 +126,12 @@ def panel_of(runner: Runner, typed: RunOptions, choices: Mapping[str, str]) -> P
             if variable.labels_of and value is not None:
                 value = model.dimensions[variable.labels_of][int(value)]
             controls.append(Control(variable, labels, value, unambiguous(labels, axes)))
+    live = live_names(model)
+    for name, item in model.parsed.definitions.items():
+        if isinstance(item, st.Input) and name in live and not model.variables[name].labels_of:
+            typed_values = overrides.values.get(name) or overrides.changes.get(name, [])
+            value = next((own for picks, own in typed_values if not picks), None)
+            controls.append(Control(model.variables[name], (), value, ()))
     return Panel(
         model, options, {control.key: control for control in controls}, too_large, overrides
     )
@@ -148,37 +172,3 @@ def _defines(parsed: ParsedModel, text: str) -> bool:
     """Whether the model defines the name in `text`, ignoring any labels after it."""
     short = name_and_labels(text)[0]
     return any(_is_short_for(short, st.own_name(name)) for name in parsed.definitions)
-
-
-def controls_json(panel: Panel) -> list[dict[str, Any]]:
-    return [_control_json(control, panel.model) for control in panel.controls.values()]
-
-
-def choices_json(panel: Panel) -> list[dict[str, Any]]:
-    return [
-        {"name": name, "options": made.options, "value": made.chosen}
-        for name, made in panel.model.parsed.choices.items()
-    ]
-
-
-def _control_json(control: Control, model: CheckedModel) -> dict[str, Any]:
-    variable = control.variable
-    module, _, name = st.own_name(variable.name).rpartition(".")
-    low, high = (
-        limit if math.isfinite(limit) else None
-        for limit in (variable.limits.low, variable.limits.high)
-    )
-    provenance = model.parsed.definitions[variable.name].provenance
-    return {
-        "key": control.key,
-        "statement": variable.name,
-        "module": module,
-        "name": name,
-        "cell": ", ".join(map(label_in_words, variable.dims, control.labels)),
-        "unit": unit_symbols(str(variable.unit)),
-        "value": control.value,
-        "low": low,
-        "high": high,
-        "options": model.dimensions[variable.labels_of] if variable.labels_of else None,
-        "assumed": bool(provenance and provenance.assumed),
-    }

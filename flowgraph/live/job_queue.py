@@ -22,8 +22,8 @@ class JobQueue:
     `progress` is the fraction of the running job that is done.
     """
 
-    def __init__(self) -> None:
-        self.progress = 0.0
+    def __init__(self, stops_at_once: bool = False) -> None:
+        self.progress, self._stops_at_once = 0.0, stops_at_once
         self._lock = threading.Lock()
         self._newest: dict[tuple[str, str], object] = {}
 
@@ -47,7 +47,8 @@ class JobQueue:
 
         def progress(done: float) -> None:
             self.progress = done
-            if done:  # Compiling reports 0 and is not cancelled: the next run needs its code.
+            # Compiling reports 0, and is let finish where the next job will need its code.
+            if done or self._stops_at_once:
                 require_wanted()
 
         def in_turn() -> Result:

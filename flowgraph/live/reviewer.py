@@ -1,10 +1,11 @@
-"""Finds the warnings and the sentences that the live page shows."""
+"""Finds what takes runs of its own: the warnings, the sentences and the ranking of the controls."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from typing import Any
 
+from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.views.report.markup import prose
@@ -19,11 +20,23 @@ class Reviewer:
         self._open_runner = open_runner
         self._opened: tuple[int, Runner] | None = None
 
-    def review(self, version: int, options: RunOptions) -> dict[str, Any]:
-        """The warnings and sentences as HTML. The files are read again for each new `version`."""
+    def _runner(self, version: int) -> Runner:
+        """The files are read again for each new `version`."""
         if self._opened is None or self._opened[0] != version:
             self._opened = version, self._open_runner()
-        runner = self._opened[1]
+        return self._opened[1]
+
+    def ranking(self, version: int, options: RunOptions, progress: Progress) -> dict[str, Any]:
+        """How far each param and input moves the results that come first, or else all of them."""
+        from flowgraph.analysis.sensitivity.screening import effects
+
+        runner = self._runner(version)
+        front = runner.prepare(options)[0].parsed.dashboard
+        return {"effects": list(effects(runner, options, front, progress).items())}
+
+    def review(self, version: int, options: RunOptions) -> dict[str, Any]:
+        """The warnings and sentences as HTML."""
+        runner = self._runner(version)
         warnings, explanation = read_back(runner, options)
         model, _ = runner.prepare(options)
         return {

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-import asyncio
+import os
 import socket
+import sys
+import webbrowser
 from contextlib import suppress
 
 import uvicorn
@@ -11,8 +13,10 @@ import uvicorn
 from flowgraph.data.text_files import reason
 from flowgraph.diagnostics import fail
 from flowgraph.live.origin_check import ADDRESS, OriginCheck
-from flowgraph.live.routes import Site
-from flowgraph.live.session import Session
+from flowgraph.live.routes import application
+from flowgraph.live.site import Site
+from flowgraph.live.tokens import Tokens
+from flowgraph.runtime.common.interrupts import in_background
 
 USUAL_PORT = 8350
 
@@ -47,9 +51,9 @@ def address_of(listener: socket.socket) -> str:
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, site: Site, port: int) -> None:
+    def __init__(self, site: Site, tokens: Tokens, port: int) -> None:
         config = uvicorn.Config(
-            OriginCheck(site.app(), port),
+            OriginCheck(application(site, tokens), port),
             lifespan="off",
             ws="none",
             log_level="error",
@@ -59,15 +63,16 @@ class _Server(uvicorn.Server):
         super().__init__(config)
         self.site = site
 
-    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-        self._watching = asyncio.create_task(self.site.watch())
-        await super().startup(sockets)
-
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self.site.close()  # An open page would otherwise hold its stream of events for ever.
-        await self._watching
+        await self.site.close()  # An open page would otherwise hold its stream of events for ever.
         await super().shutdown(sockets)
 
 
-def serve(session: Session, listener: socket.socket) -> None:
-    _Server(Site(session), listener.getsockname()[1]).run([listener])
+def open_browser(address: str) -> None:
+    # With no desktop, Python would start a text browser in this terminal.
+    if sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"}:
+        in_background(lambda: webbrowser.open(address))
+
+
+def serve(site: Site, tokens: Tokens, listener: socket.socket) -> None:
+    _Server(site, tokens, listener.getsockname()[1]).run([listener])

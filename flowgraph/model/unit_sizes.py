@@ -33,6 +33,11 @@ def unit_sizes() -> UnitSizes:
     return UnitSizes(*json.loads(cached("units", key, _from_pint)))
 
 
+def unit_names() -> list[str]:
+    """The usual spelling of each unit that converts."""
+    return list(dict.fromkeys(unit_sizes().names.values()))
+
+
 def _from_pint() -> bytes:
     with _without_extras():
         import pint

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -79,6 +79,8 @@ class Outcome:
     time_unit: str = ""  # The unit of time, for a model without a calendar
     spelling: Callable[[str], str] = str  # Normalises a name before it is looked up
     risks: Sequence[RiskCurve] = ()
+    called: Mapping[str, str] = field(default_factory=dict)  # Names for people
+    warnings: Sequence[str] = ()  # About the model. Whoever saves or draws the results adds them.
 
 
 def native_backend(program: Program, width: int) -> Backend:
@@ -229,6 +231,7 @@ class Runner:
             record=run_record(binding, options, overrides, replicates, model),
             period=binding.timeline.period,
             origins=origins(self.files, options),
+            called=model.parsed.called,
             time_unit="" if model.timing.step else str(model.timing.unit),
         )
 
@@ -300,6 +303,7 @@ def settings_record(
         "inputs": dict(sorted(sources.used.items())),
         "from": options.start and str(options.start),
         "to": options.end and str(options.end),
+        **({} if options.year is None else {"year": int(options.year)}),
         "replicates": options.replicates,
         "seed": int(options.seed),
         "random": is_random(model) and not options.deterministic,

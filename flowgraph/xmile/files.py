@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,12 @@ class TranslatingFiles(ModelFiles):
         self.series = series  # The main file's constants that are given data
         self._translations: dict[Path, Translation] = {}
         self._translated: dict[Path, tuple[Statement, ...]] = {}
+
+    def with_series(self, series: frozenset[str]) -> TranslatingFiles:
+        """The same files, to be read afresh with other constants given data."""
+        other = copy.copy(self)
+        TranslatingFiles.__init__(other, self.path, series)
+        return other
 
     def translation(self, path: Path) -> Translation:
         from flowgraph.xmile.translating.translation import translate

@@ -55,7 +55,7 @@ class XmileRunner(Runner):
             if series == self.files.series:
                 return super().prepare(translated, *arguments, **keywords)
         if series not in self._with_series:
-            files = TranslatingFiles(self.files.path, series)
+            files = self.files.with_series(series)
             self._with_series[series] = XmileRunner(files, self.make_backend)
         return self._with_series[series].prepare(options, *arguments, **keywords)
 

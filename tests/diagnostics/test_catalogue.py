@@ -49,6 +49,8 @@ def test_only_what_no_model_text_can_show_lacks_an_example():
         "bad-encoding",
         "event-without-chance",
         "filter-collapsed",
+        "outside-folder",
+        "changed-elsewhere",
         "cannot-write",
         "no-graphviz",
         "unsafe-cache",

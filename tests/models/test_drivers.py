@@ -158,6 +158,7 @@ CASES = {
             ("thiamine_mortality", "times 2", "fry", DOWN),
         ],
     ),
+    "starter": Case({}, [("room", "times 2", "adults", UP)]),
     "turtle": Case({}, [("eggs", "times 2", "population", UP)]),
     "whale": Case({}, [("calve", "times 2", "pod", UP)]),
     "fishery": Case({}, [("F", "times 2", "spawning_biomass", DOWN)]),

@@ -23,7 +23,6 @@ from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.common.memory import require_room
 from flowgraph.runtime.experiment import Design, Experiment
 from flowgraph.runtime.runner import Runner, fault_notes, idle_options, run_record, weight_notes
-from flowgraph.runtime.setup.options import moment
 
 MOST_STEPS = 2e10
 _SMALLER = "Run fewer replicates or alternatives, or a shorter time with --from and --to."
@@ -86,8 +85,7 @@ def require_feasible(
     """Fails if the comparison would take more than MOST_STEPS time steps in all."""
     options, steps = alternatives[0].options, 0
     for model in models:
-        time = model.timing.statement
-        span = moment(options.start, time.first), moment(options.end, time.last)
+        span = options.span(model.timing)
         timeline = model.timing.timeline(*span, margin=1)
         steps += timeline.stop - timeline.start
     runs = len(draw_plan.replicates) * draw_plan.passes

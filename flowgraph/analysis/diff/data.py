@@ -30,6 +30,7 @@ def data_of(owner: Series | Table | Observation, model: CheckedModel) -> dict[st
             *(period, owner.fill, rules.repeated, rules.missing, rules.summed, rules.interpolated),
             owner.source_year,
             rules.may_be_incomplete,
+            rules.for_whole_years,
             owner.replayed_year and _written_out(owner.replayed_year),
         )
     elif isinstance(owner, Observation):

@@ -41,7 +41,7 @@ def check_variant(path: Path, has_draws: bool, model: Path) -> None:
                 f"`{short_path(str(file))}` exists, and a fit never replaces a model or its draws."
             )
             fail("cannot-write", message, None, "Choose another name, or delete it first.")
-    if any(mark in path.name + _reference(model, path) for mark in '"\n\r'):
+    if any(mark in path.name + reference_to(model, path) for mark in '"\n\r'):
         fail(
             "cannot-write", "A model file cannot name a path with a quotation mark or a line break."
         )
@@ -101,7 +101,7 @@ def write_draws(path: Path, fitted: Calibration) -> None:
         csv.writer(file, lineterminator="\n").writerows(rows)
 
 
-def _reference(model: Path, variant: Path) -> str:
+def reference_to(model: Path, variant: Path) -> str:
     """How the variant's `extends` names the model: by its bundled name, or by a path."""
     is_bundled = model in (path.resolve() for path in bundled_models().values())
     folder = variant.parent.resolve()
@@ -150,7 +150,7 @@ def opening_lines(
     for remark in remarks:
         yield textwrap.fill(remark, 100, initial_indent="# ", subsequent_indent="# ")
     yield f'model "{quotable(model.parsed.title)}, {adjective}"'
-    yield f'extends "{_reference(model.parsed.path, path)}"'
+    yield f'extends "{reference_to(model.parsed.path, path)}"'
 
 
 def choose_lines(fitted: Calibration) -> Iterator[str]:

@@ -34,7 +34,7 @@ from flowgraph.model.terms import ClockRead
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.experiment import Design, Experiment, Trial
 from flowgraph.runtime.runner import Runner
-from flowgraph.runtime.setup.options import RunOptions, moment
+from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.runtime.setup.overrides import overridden
 
 # The smallest allows the longest growth. A form such as 1 - exp(-N/K) loses its digits there.
@@ -58,8 +58,7 @@ class RareRuns:
         self.live = live_names(model)
         self.is_lengthened = not _follows_dates(model, self.live) and options.end is None
         self.options = replace(options, save=(), cluster=None)
-        time = model.timing.statement
-        span = moment(options.start, time.first), moment(options.end, time.last)
+        span = options.span(model.timing)
         steps = model.timing.count_steps(*span, None)
         if model.timing.step:
             years = steps * MEAN_DAYS[model.timing.step] / MEAN_DAYS["year"]

@@ -225,6 +225,13 @@ def series(statement: st.Input, scope: Scope, is_bound: bool) -> Typed:
         message = "An input that `may be incomplete` needs a value for the labels without rows."
         fail("bad-clause", message, statement.place, "Add `missing 0`.")
     unit, labels_of = scope.declared(statement.unit)
+    if statement.for_whole_years:
+        scope.model.timing.require_calendar("`needed for whole years`", statement.place)
+        if labels_of or statement.replaying or st.SOURCE_YEAR in scope.model.parsed.definitions:
+            message = (
+                "`needed for whole years` is for numbers that are read at the run's own dates."
+            )
+            fail("bad-clause", message, statement.place, "Take it out.")
     if labels_of:
         _refuse_arithmetic_on_labels(statement)
     if statement.clock:

@@ -34,6 +34,7 @@ class BoundSeries:
     column: str
     period: str | None  # What a row was taken to cover; None in plain time.
     description: list[str]  # Its period, extent, range and gaps.
+    last: float = -np.inf  # The time at which its data end
 
 
 def bind_series(
@@ -121,6 +122,7 @@ def bind_series(
         ", ".join(map(sheet.title, cols)),
         times.period,
         describe_series(list(covers.values()), times, levels, rules),
+        max(cover.periods.edges[cover.span.stop] for cover in covers.values()),
     )
 
 

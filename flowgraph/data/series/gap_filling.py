@@ -107,13 +107,18 @@ def check_coverage(
         return
     faults = []
     short = [cover for cover in covers if len(cover.steps_before) or len(cover.steps_after)]
-    if short and not rules.may_stop:
+    # A file that has nothing of the run is the wrong file, whatever could stand in for it.
+    if short and not (rules.may_stop and (not rules.is_given or any(map(_is_used, covers)))):
         faults.append(_too_short(short[0], rules, timeline, needed))
     gaps = [(cover, gap) for cover in covers for gap in cover.gaps(filled=False)]
     if gaps:
         faults.append(_unfilled(gaps, rules, timeline))
     if faults:
         raise FlowgraphError(*faults)
+
+
+def _is_used(cover: Coverage) -> bool:
+    return bool((cover.used & cover.given).any())
 
 
 def coverage_notes(
@@ -181,6 +186,7 @@ def _too_short(
             cover.periods.describe_end(cover.span[-1]),
         )
         has = f"values only for {_from_to(*limits)}"
+    message = f"`{rules.name}` is needed for {wanted}, but {cover.source} has {has}."
     hints = []
     # Plain time also reports the moment at which the run ends.
     final = timeline.stop - 1 if timeline.is_calendar else timeline.stop
@@ -194,6 +200,9 @@ def _too_short(
         hints.append(
             f"The run ends at {end}, but the model looks ahead to {steps.describe_end(last)}."
         )
+    if cover.span and timeline.is_calendar and not _is_used(cover):
+        hint = "Give the right file, or move the run with `--year`, or with `--from` and `--to`."
+        return Diagnostic("data-too-short", message, rules.place, hint)
     if rules.fallback_flags:
         flags = " or ".join(f"`{flag}`" for flag in rules.fallback_flags)
         hints.append(f"The model has values to use where the data stop: add {flags}.")
@@ -201,7 +210,6 @@ def _too_short(
     hints.append(f"{supply} more data, or shorten the run with `--from` and `--to`.")
     if rules.totals:
         hints.append("If a time without a row counts as none, add `missing 0`.")
-    message = f"`{rules.name}` is needed for {wanted}, but {cover.source} has {has}."
     return Diagnostic("data-too-short", message, rules.place, "\n".join(hints))
 
 

@@ -64,10 +64,9 @@ def check_one_series(sheet: Sheet, selection: Selection, rules: SeriesRules) -> 
             message = (
                 f"{sheet.shown} holds several series: `{sheet.title(col)}` is {listing(kinds)}."
             )
-            hint = f'Choose one with `where {sheet.spelt(col)} = "{kinds[0]}"`.'
-            fail(
-                "ambiguous-data", message, sheet.place(sheet.texts(col).index(kinds[1]), col), hint
-            )
+            answers = [f'where {sheet.spelt(col)} = "{kind}"' for kind in kinds]
+            place = sheet.place(sheet.texts(col).index(kinds[1]), col)
+            fail("ambiguous-data", message, place, f"Choose one with `{answers[0]}`.", answers)
 
 
 def check_repeats(

@@ -52,6 +52,7 @@ class SeriesRules:
     labels: tuple[str, ...] | None = None
     # The model has a fallback for the times before the first value and after the last.
     may_stop: bool = False
+    is_given: bool = False  # Its file takes the place of the model's own.
     # The flags, such as `--choose gaps=typical`, that would give it such a fallback.
     fallback_flags: tuple[str, ...] = ()
     # The rows are observations, so a date stands for that day however the dates are spaced.

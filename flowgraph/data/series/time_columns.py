@@ -224,8 +224,9 @@ def _calendar_column(sheet: Sheet, candidates: Sequence[int], place: Place | Non
         message = (
             f"{sheet.shown} has several columns of times: {listing(map(sheet.title, likely))}."
         )
-        hint = f"Add `dates in {sheet.spelt(likely[0])}` after the file's name."
-        fail("ambiguous-data", message, sheet.place(-1, likely[1]), hint)
+        answers = [f"dates in {sheet.spelt(col)}" for col in likely]
+        hint = f"Add `{answers[0]}` after the file's name."
+        fail("ambiguous-data", message, sheet.place(-1, likely[1]), hint, answers)
     firsts = {col: year_label(first_cell(sheet, col)) for col in yearly}
     likely = likely or [c for c, label in firsts.items() if label and label.kind != "year"]
     likely = likely or [c for c, label in firsts.items() if label and label.year in LIKELY_YEARS]
@@ -233,7 +234,8 @@ def _calendar_column(sheet: Sheet, candidates: Sequence[int], place: Place | Non
     if not likely:
         message = f"{sheet.shown} has no column of times among {listing(sheet.header)}."
         hint = f"Call it `date`, or add `dates in COLUMN`. {HOW_TO_WRITE}"
-        fail("unknown-column", message, place, hint)
+        answers = [f"dates in {sheet.spelt(col)}" for col in candidates]
+        fail("unknown-column", message, place, hint, answers)
     return likely[0]
 
 

@@ -123,7 +123,8 @@ def only_column(sheet: Sheet, name: str, candidates: Sequence[int], place: Place
         titles = listing((sheet.title(col) for col in candidates), "or", most=30)
         message = f"It is not clear which column of {sheet.shown} holds `{name}`: {titles}."
         hint = f"Name one with `column NAME` in the model, or with `--input {name}=FILE:COLUMN`."
-        fail("unknown-column", message, place, hint)
+        answers = (f"column {sheet.spelt(col)}" for col in candidates)
+        fail("unknown-column", message, place, hint, answers)
     return candidates[0]
 
 

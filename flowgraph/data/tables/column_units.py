@@ -44,8 +44,9 @@ def _unit_in_rows(sheet: Sheet, col: int) -> str | None:
     units = [text for text in sheet.distinct(source)[0] if text]
     if len(units) > 1:
         message = f"The values of {sheet.shown} are in several units: {listing(units)}."
-        hint = f'Choose among the rows with `where {sheet.spelt(source)} = "{units[0]}"`.'
-        fail("ambiguous-data", message, sheet.place(-1, source), hint)
+        answers = [f'where {sheet.spelt(source)} = "{unit}"' for unit in units]
+        hint = f"Choose among the rows with `{answers[0]}`."
+        fail("ambiguous-data", message, sheet.place(-1, source), hint, answers)
     return units[0] if units else None
 
 

@@ -37,7 +37,7 @@ def dss_layout(path: Path, wanted: str | None, place: Place | None) -> tuple[Lay
         like = f" that match `{wanted}`" if wanted else ""
         message = f"`{shown}` has {len(matches):,} records{like}: {listing(matches)}."
         hint = f'Add `sheet "{matches[0]}"` after the file\'s name, or enough of its parts.'
-        fail("ambiguous-data", message, place, hint)
+        fail("ambiguous-data", message, place, hint, (f'sheet "{own}"' for own in matches))
     record = matches[0]
     rows, units = (_series if "times" in answer else _curves)(answer, record.split("/"))
     traits = Traits(

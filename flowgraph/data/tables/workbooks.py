@@ -146,7 +146,10 @@ def _only_sheet(names: list[str], shown: str, place: Place | None) -> str:
         fail("bad-table", f"`{shown}` is empty.", place)
     if len(names) > 1:
         message = f"`{shown}` has several sheets: {listing(names, most=30)}."
-        fail("ambiguous-data", message, place, f'Add `sheet "{names[0]}"` after the file\'s name.')
+        answers = [f'sheet "{name}"' for name in names]
+        fail(
+            "ambiguous-data", message, place, f"Add `{answers[0]}` after the file's name.", answers
+        )
     return names[0]
 
 

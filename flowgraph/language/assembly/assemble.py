@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from flowgraph.data.timeline import YearStart
-from flowgraph.diagnostics import Place, Problems, fail, listing, short_path
+from flowgraph.diagnostics import Place, Problems, fail, listing, short_path, suggest
 from flowgraph.language import statements as st
 from flowgraph.language.assembly import modules, variants
 from flowgraph.language.assembly.choices import Chooser
@@ -40,6 +40,7 @@ class _Part:
     time: st.Time | None = None
     year: st.Year | None = None
     restart: st.Restart | None = None
+    dashboard: st.Dashboard | None = None
     whole: list[st.Whole] = field(default_factory=list)
     orders: list[st.Order | st.Together] = field(default_factory=list)
     gives: list[Word] = field(default_factory=list)
@@ -82,6 +83,7 @@ class _Assembler:
         self.modules: dict[str, str] = {}
         self.paths: list[Path] = []
         self.open_files: list[Path] = []
+        self.in_other_options: set[str] = set()  # Names, and the prefixes of modules
         self.count = 0
         # True if an error hid definitions, so that any unknown name may be one of them.
         self.has_lost_names = False
@@ -114,6 +116,7 @@ class _Assembler:
             time=part.time,
             year_start=part.year.start if part.year else YearStart(),
             restart=part.restart,
+            dashboard=tuple(word.text for word in part.dashboard.names) if part.dashboard else (),
             whole=tuple(word for item in part.whole for word in item.names),
             faults=tuple(item.text for item in definitions.values() if isinstance(item, st.Fault)),
             dimensions=self.dimensions,
@@ -174,6 +177,8 @@ class _Assembler:
                 self.has_lost_names = True
                 return part
             self._apply([item for item in statements if item not in bases], part, ())
+            if part.dashboard and part.dashboard.place.file == str(path):
+                self._check_dashboard(part, part.dashboard)
             if self.gives:
                 part.definitions = modules.from_neighbours(
                     part.definitions, prefix, self.gives, self.dimensions, self.problems
@@ -187,6 +192,19 @@ class _Assembler:
             return part
         finally:
             self.open_files.pop()
+
+    def _check_dashboard(self, part: _Part, dashboard: st.Dashboard) -> None:
+        """Reports each name that is no control or result, under this option or another."""
+        kinds = st.Param | st.Draw | st.Input | st.Table | st.Observe | st.Output
+        shown = [item for item in part.definitions if isinstance(item, kinds)]
+        known = {item.own_name for item in shown} | {*self.chooser.made, *self.in_other_options}
+        for word in dashboard.names:
+            if not {word.text, word.text.rpartition(".")[0] + "."} & known:
+                inside = [name for name in known if name.endswith(f".{word.text}")]
+                otherwise = "To show another value as a result, make it an `output`."
+                message = f"`{word.text}` is not a param, an input, a choice or an output."
+                hint = suggest([*inside, word.text][0], sorted(known), otherwise)
+                self.problems.add("unknown-name", message, word.place, hint)
 
     def _find(self, file: Word) -> Path:
         path = find_model(file.text, Path(file.place.file).parent, file.place)
@@ -223,7 +241,7 @@ class _Assembler:
                     too_many_statements(statement.place)
 
     def _apply_one(self, statement: st.Statement, part: _Part, within: tuple[str, ...]) -> None:
-        if isinstance(statement, st.Title | st.Time | st.Year):
+        if isinstance(statement, st.Title | st.Time | st.Year | st.Dashboard):
             what = f"has its {type(statement).__name__.lower()}"
             _require_once(type(statement), what, statement.place, part)
         match statement:
@@ -235,6 +253,10 @@ class _Assembler:
                 part.year = statement
             case st.Restart():
                 part.restart = statement
+            case st.Dashboard():
+                part.dashboard = statement
+            case st.Read():
+                part.definitions = variants.with_data(part.definitions, statement, part.prefix)
             case st.Whole():
                 part.whole.append(statement)
             case st.Order() | st.Together():
@@ -327,6 +349,11 @@ class _Assembler:
                 fail("defined-twice", message, placed.place, hint)
         match placed:
             case st.Choice():
+                self.in_other_options |= {
+                    part.prefix + item.name + "." * isinstance(item, st.Use)
+                    for item in st.within_options([placed])
+                    if isinstance(item, st.Definition)
+                }
                 self._apply(self.chooser.option_of(placed), part, (*within, name))
             case st.Use():
                 part.definitions += self._use(placed)
@@ -372,7 +399,15 @@ class _Assembler:
             item for item in module.definitions if isinstance(item, st.Resample | st.Sample)
         ]
         for statement in filter(
-            None, (module.time, module.year, module.restart, *module.whole, *resampling)
+            None,
+            (
+                module.time,
+                module.year,
+                module.restart,
+                module.dashboard,
+                *module.whole,
+                *resampling,
+            ),
         ):
             message = "This is for the model that uses the module to say."
             self.problems.add("bad-module", message, statement.place, "Take this statement out.")

@@ -11,14 +11,15 @@ from flowgraph.diagnostics import Problems, fail
 from flowgraph.language.assembly.files import ModelFiles, data_path, files_named, find_model
 
 
-def copy_model(like: str, name: Path) -> list[Path]:
+def copy_model(like: str | ModelFiles, name: Path) -> list[Path]:
     """Copies a model to NAME.flow, and its modules and data to a folder NAME_files. Returns the
     paths written. Nothing is overwritten."""
     if not name.name or name.name == "..":
         fail("cannot-write", f"`{name}` is not a name for a model.")
     target = name if name.suffix == ".flow" else name.with_name(f"{name.name}.flow")
     folder = target.with_name(f"{target.stem}_files")
-    copier = _Copier(find_model(like, Path()), target, folder)
+    files = ModelFiles(find_model(like, Path())) if isinstance(like, str) else like
+    copier = _Copier(files, target, folder)
     for path in (target, folder):
         if os.path.lexists(path):
             fail("cannot-write", f"`{path}` already exists.", None, "Choose another name.")
@@ -49,8 +50,8 @@ def copy_model(like: str, name: Path) -> list[Path]:
 class _Copier:
     """Plans a copy: where each file goes, and each model file's text with its paths rewritten."""
 
-    def __init__(self, original: Path, target: Path, folder: Path) -> None:
-        self.files, self.folder = ModelFiles(original), folder
+    def __init__(self, files: ModelFiles, target: Path, folder: Path) -> None:
+        self.files, self.folder, original = files, folder, files.path
         self.copies = {original: target}
         self.texts: dict[Path, str] = {}
         self._rewrite(original)

@@ -57,12 +57,8 @@ def title_of(path: Path) -> str:
 
 def files_named(statements: Iterable[st.Statement]) -> Iterator[tuple[Word, bool]]:
     """Each file that the statements name, under any option, and whether it is a model file."""
-    for statement in statements:
-        if isinstance(statement, st.Replace):
-            yield from files_named([statement.definition])
-        elif isinstance(statement, st.Choice):
-            yield from files_named(inner for _, option in statement.options for inner in option)
-        elif isinstance(statement, st.Extends | st.Use):
+    for statement in st.within_options(statements):
+        if isinstance(statement, st.Extends | st.Use):
             yield statement.file, True
         elif (data := getattr(statement, "data", None)) and data.file:
             yield data.file, False

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Container
 from dataclasses import replace
+from typing import Any
 
-from flowgraph.diagnostics import Place, fail, suggest
+from flowgraph.data.tables.dialects import Dialect
+from flowgraph.diagnostics import Place, fail, listing, suggest
 from flowgraph.language import statements as st
 from flowgraph.language.expressions import Call, Cases, Label, Name, Season
 
@@ -83,11 +85,40 @@ def substitute(definitions: Definitions, name: str, new: Definitions) -> Definit
     return [*filter(stays, definitions[:at]), *new, *filter(stays, definitions[at:])]
 
 
+def with_data(definitions: Definitions, read: st.Read, prefix: str) -> Definitions:
+    """The definitions, with the input, table or observations that `read` names given its data."""
+    readers = [item for item in definitions if isinstance(item, st.Input | st.Table | st.Observe)]
+    known = {item.own_name: item for item in sorted(readers, key=lambda item: -len(item.name))}
+    if (old := known.get(prefix + read.target.text)) is None:
+        inside = [name for name in known if name.endswith(f".{read.target.text}")]
+        hint = suggest([*inside, read.target.text][0], known, f"It has {listing(known)}.")
+        message = f"There is no earlier input, table or `observe` named `{read.target.text}`."
+        fail("bad-variant", message, read.place, hint)
+    own = {title.text.casefold() for title, _ in read.data.filters}
+    kept = (pair for pair in old.data.filters if pair[0].text.casefold() not in own)
+    data = replace(
+        read.data,
+        column=read.data.column or old.data.column,
+        column_is_hint=read.data.column is None,
+        filters=(*kept, *read.data.filters),
+        dialect=read.data.dialect.over(Dialect() if old.data.is_given else old.data.dialect),
+    )
+    changes: dict[str, Any] = {"data": data, "provenance": None}
+    for field, word in (("clock", "each"), ("repeated", "repeated")):
+        if given := getattr(read, field):
+            if not hasattr(old, field):
+                fail("bad-clause", f"`{old.own_name}` takes no `{word}`.", read.place)
+            changes[field] = given
+    if isinstance(old, st.Input):
+        changes["default"] = None
+    return [replace(item, **changes) if item is old else item for item in definitions]
+
+
 def _succeeding(new: st.Definition, old: st.Definition) -> st.Definition:
     """`new`, knowing what it replaces. A flow goes on acting with those that the old one did."""
     if isinstance(new, st.Flow) and isinstance(old, st.Flow):
         new = replace(new, together=old.together)
-    return replace(new, replaces=old)
+    return replace(new, replaces=old, called=new.called or old.called)
 
 
 def _is_attached(item: st.Definition) -> bool:

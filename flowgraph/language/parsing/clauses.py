@@ -36,37 +36,39 @@ FLOW_KEYWORDS = (
 
 _RESERVED = ("if", "not", "by", "during", "initially", "otherwise")
 CITED = ("source", "assumed", "meant")
+_DESCRIBED = (*CITED, "called")
 _DIALECT = ("sheet", "dates", "decimal", "encoding")
 _FILE = ("from", "where", *_DIALECT)
-_TRACKING = ("by", "track", "starts", "gains", "each", *CITED)
+_TRACKING = ("by", "track", "starts", "gains", "each", *_DESCRIBED)
 _EACH_STEP = ("noise", "equation", "stock", "cohorts", "delay")
-_ALLOWED = {
-    "equation": ("each", "range", *CITED),
+CLAUSES_OF = {
+    "equation": ("each", "range", *_DESCRIBED),
     "needs": ("range", *CITED),
-    "param": ("range", *CITED),
-    "drawn param": ("range", "correlated", *CITED),
-    "param with a table": (*_FILE, "range", *CITED),
-    "noise": ("each", "range", "correlated", *CITED),
+    "param": ("range", *_DESCRIBED),
+    "drawn param": ("range", "correlated", *_DESCRIBED),
+    "param with a table": (*_FILE, "range", *_DESCRIBED),
+    "noise": ("each", "range", "correlated", *_DESCRIBED),
     "function": CITED,
     "dimension": (*_FILE, *CITED),
     "params": (*_FILE, *CITED),
-    "table": ("by", *_FILE, "column", "between", "beyond", "may", "missing", *CITED),
+    "table": ("by", *_FILE, "column", "between", "beyond", "may", "missing", *_DESCRIBED),
     "observe": (*_FILE, "column", "repeated", *CITED),
+    "read": (*_FILE, "column", "each", "repeated"),
     "sample": (*_FILE, *CITED),
     "input": (
         *("by", *_FILE, "column", "each", "range", "fill", "repeated", "missing"),
-        *("summed", "interpolated", "replaying", "may", *CITED),
+        *("summed", "interpolated", "needed", "replaying", "may", *_DESCRIBED),
     ),
     "stock": ("may", *_TRACKING),
     "cohorts": _TRACKING,
     "delay": ("for", *_TRACKING),
-    "junction": ("by", "track", "starts", *CITED),
-    "flow": (*FLOW_KEYWORDS, *CITED),
+    "junction": ("by", "track", "starts", *_DESCRIBED),
+    "flow": (*FLOW_KEYWORDS, *_DESCRIBED),
     "resample": CITED,
-    "output": ("by", "since", "grouped", "meant"),
+    "output": ("by", "since", "grouped", "meant", "called"),
     "check": ("each",),
 }
-CLAUSE_KEYWORDS = frozenset(keyword for allowed in _ALLOWED.values() for keyword in allowed)
+CLAUSE_KEYWORDS = frozenset(keyword for allowed in CLAUSES_OF.values() for keyword in allowed)
 
 
 _INSTEAD = {
@@ -113,7 +115,7 @@ def require_plain_name(name: Word, may_have_dot: bool = False) -> None:
 
 def fields_from(kind: str, clauses: Sequence[Clause], rows: tuple[Place, ...]) -> dict[str, Any]:
     """The keyword arguments that a statement's clauses and table rows give its class."""
-    allowed = _ALLOWED[kind]
+    allowed = CLAUSES_OF[kind]
     fields: dict[str, Any] = {}
     data: dict[str, Any] = {}
     dialect: dict[str, Any] = {}
@@ -232,6 +234,8 @@ def _clause_fields(clause: Clause) -> dict[str, Any]:
         case "source" | "assumed":
             text = " ".join(part.text.strip() for part in parts)
             return {"provenance": Provenance(keyword == "assumed", text)}
+        case "called":
+            return {"called": parts[0].text.strip()}
         case "meant":
             return {"meant": " ".join(part.text.strip() for part in parts)}
         case "from":
@@ -257,6 +261,8 @@ def _clause_fields(clause: Clause) -> dict[str, Any]:
             return {"missing": to_number(parts[0])}
         case "summed" | "interpolated":
             return {keyword: True}
+        case "needed":
+            return {"for_whole_years": True}
         case "between":
             return {"between": one_of(parts[0], ("linear", "steps", "stop"))}
         case "beyond":

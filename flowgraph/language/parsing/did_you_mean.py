@@ -22,6 +22,8 @@ EXAMPLES = {
     "remove": "remove herons, otters",
     "replace": "replace mortality = base(mortality) * 2",
     "choose": "choose recruits = ricker",
+    "read": 'read temperature from "gauge.csv" column temp',
+    "dashboard": "dashboard harvest_rate, population",
     "restart": "restart each year",
     "resample": "resample years 1990 to 2020",
     "order": "order hatching, predation",

@@ -11,7 +11,7 @@ from flowgraph.diagnostics import Place, Problems, fail, listing
 from flowgraph.language.parsing.parser import parse
 from flowgraph.language.statements import DataSource, Input
 
-_KEYWORDS = (
+FILE_CLAUSES = (
     "column",
     "where",
     "sheet",
@@ -22,7 +22,7 @@ _KEYWORDS = (
     "each",
     "repeated",
 )
-_CLAUSE = re.compile(rf"\s(?=(?:{'|'.join(_KEYWORDS)})\s)")
+_CLAUSE = re.compile(rf"\s(?=(?:{'|'.join(FILE_CLAUSES)})\s)")
 _WITH_UNIT = re.compile(r"(.*?)\s*\[([^\[\]]*)\]")
 
 
@@ -80,7 +80,7 @@ def _with_clauses(file: GivenFile, clauses: str) -> GivenFile:
     has_others = replace(read, data=plain.data, clock=None, repeated=None) != plain
     if has_others or data.is_given or (clock and clock.on):
         message = f"`{clauses}` cannot follow a file's name here."
-        hint = f"It can take {listing(_KEYWORDS)}. Other clauses belong in the model."
+        hint = f"It can take {listing(FILE_CLAUSES)}. Other clauses belong in the model."
         fail("bad-option", message, Place("--input"), hint)
     if (file.column and data.column) or (file.unit and data.column_unit):
         fail("bad-option", f"The column of `{file.path.name}` is given twice.", Place("--input"))

@@ -7,7 +7,7 @@ import re
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import NoReturn
 
 import lark
@@ -15,7 +15,7 @@ from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 from lark.lexer import BasicLexer, LexerThread
 
 from flowgraph.cache import cached
-from flowgraph.diagnostics import Place, Problems, fail
+from flowgraph.diagnostics import Diagnostic, Place, Problems, fail
 from flowgraph.language.expressions import Word
 from flowgraph.language.parsing import syntax_errors
 from flowgraph.language.parsing.indentation import Block, blocks, significant_lines, within
@@ -26,6 +26,7 @@ from flowgraph.version import __version__
 
 DEEPEST_EXPRESSION = 120
 MOST_STATEMENTS = 100_000
+_LONGEST_KEPT = 50_000
 _OPTION_BLOCK = re.compile(r"\s*([^\W\d]\w*)\s*:\s*(#.*)?$")
 
 
@@ -55,9 +56,21 @@ def parse(
     text: str, file: str, problems: Problems, used_at: Place | None = None
 ) -> tuple[Statement, ...]:
     """Returns the statements that parse, and adds the errors of the others to `problems`."""
+    read = _parsed if len(text) < _LONGEST_KEPT else _parsed.__wrapped__
+    statements, errors = read(text, file, used_at)
+    problems.found += errors
+    return statements
+
+
+@lru_cache(maxsize=128)  # An editor asks again at each key, when all files but one are unchanged.
+def _parsed(
+    text: str, file: str, used_at: Place | None
+) -> tuple[tuple[Statement, ...], tuple[Diagnostic, ...]]:
+    problems = Problems()
+    statements: tuple[Statement, ...] = ()
     with problems.gathering():
-        return _statements(significant_lines(text, file, used_at), problems)
-    return ()
+        statements = _statements(significant_lines(text, file, used_at), problems)
+    return statements, tuple(problems.found)
 
 
 def _statements(lines: Sequence[Place], problems: Problems) -> tuple[Statement, ...]:
@@ -179,7 +192,7 @@ def _is_keyword_here(tokens: Sequence[Token], index: int, expected: dict[str, ob
         return False
     # Where a name could stand as well, the next token decides: `-> source` against `source "..."`.
     following = tokens[index + 1] if index + 1 < len(tokens) else None
-    if "NAME" in expected and token in ("source", "assumed", "meant"):
+    if "NAME" in expected and token in ("source", "assumed", "meant", "called"):
         return following is not None and following.type == "STRING"
     return True
 

@@ -173,6 +173,17 @@ class StatementReader(ExpressionReader):
         self._refuse_rows()
         return st.Remove(place=place, names=names)
 
+    def dashboard(self, place: Place, names: tuple[Word, ...]) -> st.Dashboard:
+        self._refuse_rows()
+        return st.Dashboard(place=place, names=names)
+
+    def read_from(self, place: Place, name: Word, clauses: Clauses) -> st.Read:
+        fields = self._fields("read", clauses)
+        if not ("data" in fields and fields["data"].is_given):
+            hint = f'Write `read {name.text} from "file.csv"`.'
+            fail("bad-clause", "`read` needs a file, or rows below it.", name.place, hint)
+        return st.Read(place=name.place, target=name, **fields)
+
     def choose(self, place: Place, choice: Word, option: Word) -> st.Choose:
         self._refuse_rows()
         return st.Choose(place=place, choice=choice, option=option)

@@ -15,13 +15,13 @@ function colourOf(index, count) {
 }
 
 /** `before` has the charts of the model with nothing changed, which are drawn dashed. */
-export function drawCharts(container, charts, before = []) {
+export function drawCharts(container, charts, before = [], tall = 140) {
   const cards = charts.map((chart) => {
     const isSeries = chart.lines[0]?.times.length > 1;
     const draw = isSeries ? drawSeries : chart.lines.length > 1 ? drawRows : drawNumber;
     const when = !isSeries && chart.axis ? timeText(chart.lines[0].times[0], chart.axis) : "";
     const about = [draw !== drawNumber && chart.unit, when, chart.remark].filter(Boolean).join(" · ");
-    const caption = html("figcaption", {}, html("a", { href: `#is-${encodeURIComponent(chart.name)}` }, inWords(chart.name)), html("span", {}, about));
+    const caption = html("figcaption", {}, html("a", { href: `#is-${encodeURIComponent(chart.name)}` }, chart.called || inWords(chart.name)), html("span", {}, about));
     const card = html("figure", { class: `chart ${draw === drawNumber ? "single" : "broad"}`, "data-name": chart.name }, caption);
     return { chart, card, draw };
   });
@@ -31,7 +31,7 @@ export function drawCharts(container, charts, before = []) {
   const widths = cards.map(({ card }) => card.firstChild.clientWidth);
   cards.forEach(({ chart, card, draw }, index) => {
     const earlier = before.find((other) => other.name === chart.name)?.lines ?? [];
-    card.append(...draw(chart, earlier, Math.max(widths[index], 120)).filter(Boolean));
+    card.append(...draw(chart, earlier, Math.max(widths[index], 120), tall).filter(Boolean));
   });
   container.style.minHeight = "";
 }
@@ -56,13 +56,13 @@ function stretches(values) {
   return found.filter((steps) => steps.length);
 }
 
-function drawSeries(chart, earlier, width) {
+function drawSeries(chart, earlier, width, bottom) {
   const { lines, axis } = chart;
   const ghosts = lines.length <= COLOURS.length ? earlier : [];
-  const height = axis === "date" ? 160 : 174;
+  const height = bottom + (axis === "date" ? 20 : 34);
   const range = valueRange([...lines.flatMap(valuesOf), ...ghosts.flatMap((line) => line.middle)]);
-  const ticks = numberTicks(range, 5);
-  const [left, right, bottom] = [8 + LETTER * Math.max(...ticks.map(([, words]) => words.length)), width - 6, 140];
+  const ticks = numberTicks(range, bottom / 28);
+  const [left, right] = [8 + LETTER * Math.max(...ticks.map(([, words]) => words.length)), width - 6];
   const span = extent(lines[0].times);
   const [x, y] = [linear(span, left, right), linear(range, bottom, 6)];
   const points = (line, part, steps) => steps.map((step) => `${x(line.times[step]).toFixed(1)},${y(line[part][step]).toFixed(1)}`).join("L");

@@ -1,172 +1,121 @@
-// Sliders, boxes and menus, and the settings that they hold.
+// Arranges the settings: those that the model puts first, then by their effect, with the idle ones away.
 
-import { byId, html, inWords } from "./dom.js";
+import { choiceRow, hasSlider, meaningOf, runRows, valueRow } from "./control_rows.js";
+import { byId, fill, html, inWords, keepingFocus } from "./dom.js";
 
-const FEWEST_TO_FILTER = 12;
+const FEW = 12; // So many are all shown, and need no search.
+const MOST_RANKED = 6;
 
 export class Controls {
-  #values = new Map();
-  #choices = new Map(); // Each with the option taken, and the one that the model had
-  #controls = new Map();
-  #shown = "";
+  #settings;
   #outline;
+  #shown = "";
+  #effects = new Map();
 
-  /** `onValue` is called when a param changes, and `onChoice` when the model itself does. */
-  constructor(onValue, onChoice) {
-    Object.assign(this, { onValue, onChoice });
-    byId("filter").addEventListener("input", () => this.#filter());
+  constructor(settings) {
+    this.#settings = settings;
+    byId("filter").addEventListener("input", () => this.draw());
     byId("reset").addEventListener("click", () => {
-      this.#values.clear();
-      this.#choices.clear();
-      this.#draw();
-      onChoice();
+      settings.clear();
+      this.draw();
     });
-  }
-
-  get settings() {
-    const choices = [...this.#choices].map(([name, { option }]) => [name, option]);
-    return { values: Object.fromEntries(this.#values), choices: Object.fromEntries(choices) };
-  }
-
-  get isChanged() {
-    return this.#values.size + this.#choices.size > 0;
   }
 
   show(outline) {
-    const shown = JSON.stringify([outline.controls, outline.choices, outline.modules, outline.too_large]);
+    const shown = JSON.stringify(["controls", "choices", "modules", "too_large", "dashboard", "run"].map((part) => outline[part]));
     if (shown === this.#shown) return;
     [this.#shown, this.#outline] = [shown, outline];
-    // A param that has been edited in the file takes the file's word.
-    const meaning = (control) => JSON.stringify(["value", "low", "high", "unit", "options"].map((part) => control?.[part]));
     const controls = new Map(outline.controls.map((control) => [control.key, control]));
-    for (const key of this.#values.keys()) {
-      if (meaning(controls.get(key)) !== meaning(this.#controls.get(key))) this.#values.delete(key);
-    }
-    for (const [name, { option }] of this.#choices) {
-      if (!outline.choices.some((choice) => choice.name === name && choice.value === option)) this.#choices.delete(name);
-    }
-    this.#controls = controls;
-    this.#draw();
+    this.#settings.forget("values", (key, { written }) => meaningOf(controls.get(key)) !== written);
+    this.#settings.forget("choices", (name, { value }) => !outline.choices.some((choice) => choice.name === name && choice.value === value));
+    this.draw();
   }
 
-  #draw() {
-    const { controls, choices, modules, too_large: tooLarge } = this.#outline;
-    const panel = byId("controls");
-    const focused = document.activeElement?.id;
-    const opened = new Set([...panel.querySelectorAll("details[open]")].map((group) => group.dataset.param));
-    const titles = new Map([["", "Parameters"], ...modules]);
-    const groups = [...grouped(controls, "module")].sort(([a], [b]) => Boolean(a) - Boolean(b)).map(([module, members]) => {
-      const params = [...grouped(members, "statement").values()].sort((a, b) => rank(a[0]) - rank(b[0]));
-      return html("section", {}, html("h3", { title: module }, titles.get(module) || module), params.map((cells) => this.#param(cells, opened)));
-    });
+  /** Takes each statement's effect on the results: 0 for none, and null if it is unknown. */
+  rank(effects) {
+    this.#effects = effects;
+    // What is being typed would be lost, so the new order waits.
+    const typing = document.activeElement?.closest("#controls input[type=number]");
+    if (typing) typing.addEventListener("blur", () => setTimeout(() => this.draw(), 300), { once: true });
+    else this.draw();
+  }
+
+  drawRun() {
+    if (!this.#outline) return;
+    const isOpen = byId("run").querySelector("details")?.open;
+    keepingFocus(() => fill(byId("run"), runRows(this.#outline.run, this.#settings, isOpen)));
+  }
+
+  draw() {
+    if (!this.#outline) return;
+    const { controls, choices, too_large: tooLarge } = this.#outline;
+    const entries = [
+      ...choices.map((choice) => ({ name: choice.name, choice, words: [choice.name, ...choice.options, choice.about] })),
+      ...[...Map.groupBy(controls, (control) => control.statement)].map(([statement, cells]) => ({
+        name: cells[0].key.split(" at ")[0], cells, effect: this.#effects.get(statement),
+        words: [statement, cells[0].about, ...cells.map((cell) => cell.cell)],
+      })),
+    ];
+    byId("filter").hidden = entries.length <= FEW;
+    const wanted = byId("filter").hidden ? "" : byId("filter").value.trim();
+    const opened = new Set([...byId("controls").querySelectorAll("details[open]")].map((fold) => fold.dataset.fold));
     const remarks = [
       tooLarge.length && `Edit these large tables in their files: ${tooLarge.join(", ")}.`,
-      !controls.length && !choices.length && "Each param and choice of the model appears here.",
+      !entries.length && "Each param, input and choice of the model appears here.",
       controls.some((control) => control.assumed) && "* marks an assumed value.",
     ];
-    panel.replaceChildren(
-      ...(choices.length ? [html("section", {}, html("h3", {}, "Choices"), choices.map((choice) => this.#choice(choice)))] : []),
-      ...groups,
-      ...remarks.filter(Boolean).map((remark) => html("p", { class: "remark" }, remark)),
+    const parts = wanted ? this.#found(entries, wanted, opened) : this.#arranged(entries, opened);
+    keepingFocus(() => fill(byId("controls"), parts, remarks.map((remark) => remark && html("p", { class: "remark" }, remark))));
+    byId("run").hidden = Boolean(wanted);
+    if (!byId("run").contains(document.activeElement)) this.drawRun();
+  }
+
+  #found(entries, wanted, opened) {
+    const words = inWords(wanted.toLowerCase()).split(/\s+/);
+    const has = (text) => words.every((word) => inWords(text.toLowerCase()).includes(word));
+    const found = entries.filter((entry) => has(entry.words.join(" "))).sort((a, b) => has(b.name) - has(a.name));
+    return found.length ? this.#byModule(found, opened) : html("p", { class: "remark" }, "No name, module, source or comment has that.");
+  }
+
+  #arranged(entries, opened) {
+    const left = new Set(entries);
+    const take = (chosen) => chosen.filter((entry) => entry && left.delete(entry));
+    const rows = (chosen) => chosen.map((entry) => this.#entry(entry, opened));
+    const section = (title, chosen) => chosen.length && html("section", {}, title && html("h3", {}, title), rows(chosen));
+    const fold = (title, chosen) => chosen.length && html(
+      "details", { class: "fold", "data-fold": title, open: opened.has(title) && "" },
+      html("summary", { id: `fold-${title}` }, `${title} (${chosen.length})`), this.#byModule(chosen, opened),
     );
-    byId("filter").hidden = controls.length + choices.length < FEWEST_TO_FILTER;
-    byId("reset").hidden = !this.isChanged;
-    this.#filter();
-    if (focused) byId(focused)?.focus({ preventScroll: true });
+    const isChanged = (entry) => entry.cells?.some(({ key }) => this.#settings.values.has(key));
+    const first = take(this.#outline.dashboard.map((name) => entries.find((entry) => entry.name === name)));
+    const idle = take([...left].filter((entry) => entry.effect === 0 && !isChanged(entry)));
+    const byEffect = [...left].filter((entry) => entry.cells).sort((a, b) => (b.effect ?? 0) - (a.effect ?? 0) || order(a) - order(b));
+    const isShort = entries.length <= FEW;
+    const ranked = take(isShort ? byEffect : byEffect.filter((entry) => entry.effect > 0).slice(0, MOST_RANKED));
+    return [
+      section("", first),
+      section(this.#effects.size ? "Greatest effect" : "Values", ranked),
+      section("Choices", take([...left].filter((entry) => entry.choice))),
+      section("Changed", take([...left].filter(isChanged))),
+      fold("Other settings", take(byEffect)),
+      fold("No effect on these results", idle),
+    ];
   }
 
-  #filter() {
-    const wanted = byId("filter").hidden ? "" : inWords(byId("filter").value.trim().toLowerCase());
-    for (const row of byId("controls").querySelectorAll("[data-key]")) {
-      row.hidden = !inWords(row.dataset.key.toLowerCase()).includes(wanted);
-    }
-    for (const group of byId("controls").querySelectorAll("section, details")) {
-      group.hidden = !group.querySelector("[data-key]:not([hidden])");
-    }
+  #byModule(entries, opened) {
+    const titles = new Map([["", "The model itself"], ...this.#outline.modules]);
+    return [...Map.groupBy(entries, (entry) => entry.name.split(".").slice(0, -1).join("."))].map(([module, members]) =>
+      html("section", {}, html("h3", { title: module }, titles.get(module) || module), members.map((entry) => this.#entry(entry, opened))));
   }
 
-  #choice({ name, options, value }) {
-    const menu = menuOf(`choice-${name}`, options, value);
-    const row = html("div", { class: "control", "data-key": name }, html("label", { for: menu.id }, inWords(name)), menu);
-    row.classList.toggle("changed", this.#choices.has(name));
-    const written = this.#choices.get(name)?.written ?? value;
-    menu.addEventListener("change", () => {
-      if (menu.value === written) this.#choices.delete(name);
-      else this.#choices.set(name, { option: menu.value, written });
-      byId("reset").hidden = !this.isChanged;
-      this.onChoice();
-    });
-    return row;
-  }
-
-  #param(cells, opened) {
+  #entry({ choice, cells }, opened) {
+    if (choice) return choiceRow(choice, this.#settings);
     const { name, statement, cell, assumed } = cells[0];
     const title = inWords(name) + (assumed ? "*" : "");
-    if (!cell) return this.#row(cells[0], title);
-    const rows = cells.map((control) => this.#row(control, control.cell));
-    return html("details", { "data-param": statement, open: opened.has(statement) && "" }, html("summary", {}, title), rows);
-  }
-
-  #row(control, title) {
-    const { key, low, high, options, value: written } = control;
-    const id = `value-${key}`;
-    const box = options
-      ? menuOf(id, options, written)
-      : html("input", { id, type: "number", step: "any", min: low, max: high, placeholder: written === null && "drawn" });
-    box.setAttribute("aria-label", key);
-    const slider = hasSlider(control) && html("input", { type: "range", min: low, max: high, step: stepOf(control), "aria-label": key });
-    const undo = html("button", { class: "plain undo", title: `Back to ${written ?? "its draw"}`, "aria-label": `Reset ${key}` }, "↺");
-    const complaint = html("p", { class: "complaint", hidden: "" });
-    const name = html("a", { href: `#is-${encodeURIComponent(control.statement)}` }, title);
-    const row = html(
-      "div", { class: "control", "data-key": key },
-      html("span", { class: "name" }, name, " ", html("small", {}, control.unit)), undo, box,
-      slider && html("div", { class: "slider" }, html("small", {}, brief(low)), slider, html("small", {}, brief(high))),
-      complaint,
-    );
-    const show = (value) => {
-      box.value = typeof value === "number" ? Number(value.toPrecision(12)) : (value ?? "");
-      if (slider) slider.value = value ?? (low + high) / 2;
-      row.classList.toggle("changed", value !== written);
-      row.classList.toggle("random", value === null);
-      complaint.hidden = true;
-    };
-    const set = (value) => {
-      if (value === written) this.#values.delete(key);
-      else this.#values.set(key, value);
-      show(value);
-      byId("reset").hidden = !this.isChanged;
-      this.onValue();
-    };
-    box.addEventListener("change", () => {
-      if (box.validity.valid) return set(box.value === "" ? written : options ? box.value : box.valueAsNumber);
-      complaint.textContent = box.validationMessage;
-      complaint.hidden = false;
-    });
-    if (slider) slider.addEventListener("input", () => set(slider.valueAsNumber));
-    undo.addEventListener("click", () => set(written));
-    show(this.#values.get(key) ?? written);
-    return row;
+    if (!cell) return valueRow(cells[0], title, this.#settings);
+    const rows = cells.map((control) => valueRow(control, control.cell, this.#settings));
+    return html("details", { "data-fold": statement, open: opened.has(statement) && "" }, html("summary", { id: `fold-${statement}`, title: statement }, title), rows);
   }
 }
 
-const hasSlider = ({ low, high }) => low !== null && high !== null && low < high;
-const rank = (control) => (control.cell ? 2 : hasSlider(control) ? 0 : 1);
-const brief = (value) => value.toLocaleString("en-US", { maximumSignificantDigits: 4 });
-
-/** A round step that gives a few hundred positions; whole numbers stay whole over a wide range. */
-function stepOf({ low, high, value }) {
-  const step = Number(`1e${Math.floor(Math.log10((high - low) / 100))}`);
-  return high - low >= 20 && [low, high, value].every(Number.isInteger) ? Math.max(1, step) : step;
-}
-
-function menuOf(id, options, value) {
-  const entries = options.map((option) => html("option", { value: option, selected: option === value && "" }, inWords(option)));
-  return html("select", { id }, value === null && html("option", { value: "" }, "drawn"), entries);
-}
-
-function grouped(items, property) {
-  const groups = new Map();
-  for (const item of items) groups.set(item[property], [...(groups.get(item[property]) ?? []), item]);
-  return groups;
-}
+const order = ({ cells: [control] }) => (control.cell ? 2 : hasSlider(control) ? 0 : 1);

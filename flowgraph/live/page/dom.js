@@ -24,3 +24,15 @@ export function markup(escaped) {
 }
 
 export const inWords = (name) => name.replaceAll("_", " ");
+
+export const fill = (element, ...children) => element.replaceChildren(...children.flat(3).filter(Boolean));
+
+/** Redraws, and gives the focus back to the element of the same id. */
+export function keepingFocus(draw) {
+  const focused = document.activeElement?.id;
+  draw();
+  if (focused && document.activeElement?.id !== focused) byId(focused)?.focus({ preventScroll: true });
+}
+
+export const menuOf = (attributes, entries, chosen) =>
+  html("select", attributes, entries.map(([value, words]) => html("option", { value, selected: value === chosen && "" }, words)));

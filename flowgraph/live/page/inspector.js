@@ -17,8 +17,9 @@ export class Inspector {
   #charts = [];
   #asked = 0;
 
-  /** `onInside` is called when another part of the model is to be drawn. */
-  constructor(onInside) {
+  /** `onInside` is called when another part of the model is to be drawn, and `onName` when one is picked. */
+  constructor(onInside, onName) {
+    this.onName = onName;
     const open = (module) => {
       this.inside = module;
       onInside();
@@ -48,6 +49,7 @@ export class Inspector {
       const isLarge = document.body.classList.toggle("enlarged");
       target.setAttribute("aria-pressed", isLarge);
       target.textContent = isLarge ? "Shrink" : "Enlarge";
+      onInside();
     });
   }
 
@@ -103,6 +105,7 @@ export class Inspector {
   #select(names) {
     if (String(names) !== String(this.#trail.at(-1))) this.#go([...this.#trail, names]);
     byId("inspector").scrollIntoView({ block: "nearest" });
+    this.onName(names[0]);
   }
 
   #go(trail) {

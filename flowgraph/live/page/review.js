@@ -1,4 +1,4 @@
-// The model's warnings and sentences, which are asked for once the page has been still for a moment.
+// The model's warnings, its sentences and the ranking of its controls, which are asked for once the page has been still for a moment.
 
 import { byId, html, markup } from "./dom.js";
 import { ask } from "./server.js";
@@ -7,13 +7,15 @@ const STILL_MS = 400;
 
 export class Review {
   #onSentences;
+  #onEffects;
+  #ranked = "";
   #timer = null;
   #wanted = "";
   #shown = "";
 
   /** `onSentences` is called with the sentences by name, and the remark on where their sizes are from. */
-  constructor(onSentences) {
-    this.#onSentences = onSentences;
+  constructor(onSentences, onEffects) {
+    [this.#onSentences, this.#onEffects] = [onSentences, onEffects];
     byId("warned").addEventListener("click", () => {
       byId("warnings").open = true;
       byId("warnings").scrollIntoView({ block: "nearest" });
@@ -27,15 +29,15 @@ export class Review {
     document.body.dataset.review = "stale";
   }
 
-  /** `subject` stands for the version of the files and the settings. */
-  follow(subject, settings) {
+  /** `subject` stands for the version of the files and the settings, and `structure` for what a ranking is of. */
+  follow(subject, settings, structure) {
     this.wait();
     this.#wanted = subject;
     if (subject === this.#shown) document.body.dataset.review = "ready";
-    else this.#timer = setTimeout(() => this.#load(subject, settings), STILL_MS);
+    else this.#timer = setTimeout(() => this.#load(subject, settings, structure), STILL_MS);
   }
 
-  async #load(subject, settings) {
+  async #load(subject, settings, structure) {
     const answer = await ask("review", settings);
     if (!answer || subject !== this.#wanted) return;
     const { warnings = [], sentences = [], basis = "", errors } = answer;
@@ -52,5 +54,14 @@ export class Review {
     this.#onSentences(new Map(sentences), basis);
     this.#shown = errors.length ? "" : subject;
     document.body.dataset.review = "ready";
+    if (!errors.length && structure && structure !== this.#ranked) this.#rank(settings, structure);
+  }
+
+  async #rank(settings, structure) {
+    const answer = await ask("ranking", settings);
+    if (!answer?.effects) return;
+    this.#ranked = structure;
+    this.#onEffects(new Map(answer.effects));
+    document.body.dataset.ranked = "";
   }
 }

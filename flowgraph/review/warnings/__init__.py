@@ -28,6 +28,7 @@ from flowgraph.review.warnings.remembered import remembered
 from flowgraph.review.warnings.sample_titles import sample_warnings
 from flowgraph.review.warnings.share_ranges import share_warnings
 from flowgraph.review.warnings.suspicion import Suspicion
+from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.xmile.files import is_xmile
@@ -111,12 +112,14 @@ def _is_an_echo(found: Suspicion, earlier: Mapping[str, Suspicion], evidence: Ev
 
 
 def each_option(
-    runner: Runner, choose: Mapping[str, str], problems: Problems
+    runner: Runner, choose: Mapping[str, str], problems: Problems, progress: Progress | None = None
 ) -> list[CheckedModel]:
     """The model as chosen, and then with each other option in turn, nested choices included."""
     structures, tried = [], set()
     waiting = [dict(choose)]
-    for chosen in waiting:
+    for number, chosen in enumerate(waiting, 1):
+        if progress:
+            progress(number / len(waiting))
         with problems.gathering():
             structures.append(model := runner.checked(chosen))
             # Only the choices made before one are kept with it: later ones may lie inside it.

@@ -17,7 +17,7 @@ from flowgraph.review.warnings.suspicion import IF_MEANT, Suspicion, suspect
 def flows_that_never_move(evidence: Evidence) -> Iterator[Suspicion]:
     """Only the first cause is told: a flow that is idle because another is gets no warning."""
     options = evidence.options
-    if evidence.trial is None or options.start is not None or options.end is not None:
+    if evidence.trial is None or options.has_dates:
         return  # A run of other dates may simply miss a flow's season.
     for group in ledger_groups(evidence.model):
         flows = [

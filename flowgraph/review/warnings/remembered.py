@@ -51,6 +51,7 @@ def _key(runner: Runner, options: RunOptions) -> str:
         options.deterministic,
         options.start,
         options.end,
+        options.year,
         options.fill_gaps,
     )
     return repr(

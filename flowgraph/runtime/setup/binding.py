@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -12,14 +14,15 @@ from flowgraph.compiler.lower.outputs import YEARS_IN_A_WORD
 from flowgraph.compiler.plan.placement import Placement, place
 from flowgraph.data.tables.loading import LongSheets
 from flowgraph.data.timeline import Timeline
-from flowgraph.diagnostics import Problems
+from flowgraph.diagnostics import FlowgraphError, Problems
 from flowgraph.ir import program as p
 from flowgraph.ir.backend_protocol import Backend, Memory
+from flowgraph.language.statements import own_name
 from flowgraph.model.checked_model import CheckedModel, Parameter, Series, Window
 from flowgraph.runtime.common import memory as mem
 from flowgraph.runtime.common.failures import report_failure
 from flowgraph.runtime.setup.clocks import clock_values, whole_years
-from flowgraph.runtime.setup.options import RunOptions, moment
+from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.runtime.setup.overrides import Overrides, overridden
 from flowgraph.runtime.setup.resampling import record_steps, record_timeline, replayed_steps
 from flowgraph.runtime.setup.sources import Sources
@@ -58,8 +61,7 @@ def bind(
 
     The constants come first, since the lengths of windows set the timeline's margins.
     """
-    time, timing = model.timing.statement, model.timing
-    span = moment(options.start, time.first), moment(options.end, time.last)
+    timing, span = model.timing, options.span(model.timing)
     sources = Sources(model, overrides.sources, options.fill_gaps, long_sheets or LongSheets())
     binding = Binding(model, backend, timing.timeline(*span, margin=1), {}, sources, place(model))
     binder = _Binder(binding, overrides)
@@ -68,6 +70,13 @@ def bind(
     reaches = binder.reaches()
     binding.timeline = timing.timeline(*span, margin=1 + sum(reach.steps for reach in reaches))
     binder.bind_time(reaches)
+    timeline = binding.timeline
+    is_year_later = sources.last_given > timeline.edges[timeline.stop] + 365
+    if is_year_later and timeline.is_calendar and not options.has_dates:
+        sources.notes.append(
+            f"the run is of {timeline.period}, as the model says, though your data go on to "
+            f"{date.fromordinal(int(sources.last_given) - 1)}; --year, or --from and --to, move it"
+        )
     return binding
 
 
@@ -226,7 +235,25 @@ class _Binder:
                 record, steps = replayed_steps(self.model, series, timeline, needed)
                 is_read = np.isin(np.arange(len(record)), steps)
                 values[needed] = self.binding.sources.series(series, record, is_read)[steps]
+            elif needed.any() and series.statement.for_whole_years:
+                values = self._for_whole_years(series, timeline, needed)
             elif needed.any():
                 values = self.binding.sources.series(series, timeline, needed)
         self.set_array(("series", series.name), values)
         return np.isnan(values.sum(axis=1))
+
+    def _for_whole_years(
+        self, series: Series, timeline: Timeline, needed: np.ndarray
+    ) -> np.ndarray:
+        """An input's values, which are 0 wherever data are lacking after the run's last whole year."""
+        years = timeline.years[timeline.start] + np.flatnonzero(whole_years(timeline))
+        is_after = timeline.years[:-1] > (years[-1] if len(years) else np.inf)
+        sources = self.binding.sources
+        with suppress(FlowgraphError):
+            return sources.series(series, timeline, needed)
+        values = sources.series(series, timeline, needed & ~is_after)
+        values[is_after] = 0
+        sources.notes.append(
+            f"{own_name(series.name)}: took 0 for {years[-1] + 1}, of which the run has only a part"
+        )
+        return values

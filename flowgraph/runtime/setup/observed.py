@@ -8,12 +8,13 @@ from datetime import timedelta
 import numpy as np
 
 from flowgraph.data.results.result_array import ResultArray
-from flowgraph.data.timeline import calendar_timeline
+from flowgraph.data.timeline import Timeline, calendar_timeline
 from flowgraph.diagnostics import FlowgraphError, fail
 from flowgraph.model.checked_model import Observation
 from flowgraph.runtime.setup.binding import Binding
 from flowgraph.runtime.setup.clocks import whole_years
 from flowgraph.runtime.setup.overrides import Overrides
+from flowgraph.runtime.setup.sources import Sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +32,9 @@ class Observed:
 class ObservedData:
     """The data of one `observe`, for every step or year of the run."""
 
-    def __init__(self, observation: Observation, binding: Binding) -> None:
-        self.observation, self.is_tolerant = observation, binding.model.varied.is_tolerant
-        timeline, model = binding.timeline, binding.model
+    def __init__(self, observation: Observation, run: Timeline, sources: Sources) -> None:
+        timeline, model = run, sources.model
+        self.observation, self.is_tolerant = observation, model.varied.is_tolerant
         end = timeline.stop + (not timeline.is_calendar)
         output = model.outputs[observation.output]
         if output.period != "step":
@@ -44,9 +45,10 @@ class ObservedData:
         needed = np.zeros(len(timeline), bool)
         needed[timeline.start : end] = True
         if output.is_summary:
-            needed[timeline.start : end] = whole_years(binding.timeline)
-        values = binding.sources.observations(observation, timeline, needed)
+            needed[timeline.start : end] = whole_years(run)
+        values = sources.observations(observation, timeline, needed)
         self.values = values[timeline.start : end]
+        self.timeline = timeline
         self.first_year = timeline.years[timeline.start] if timeline.step == "year" else None
 
     def aligned_with(self, result: ResultArray, spread: np.ndarray | None) -> Observed:
@@ -89,7 +91,7 @@ def read_observations(
         if not (item.statement.data.is_given or item.name in overrides.sources):
             continue
         try:
-            placed.append(ObservedData(item, binding))
+            placed.append(ObservedData(item, binding.timeline, binding.sources))
         except FlowgraphError as error:
             first = error.diagnostics[0]
             if first.code not in ("ambiguous-data", "repeated-time"):

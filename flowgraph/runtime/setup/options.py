@@ -13,9 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from flowgraph.data.timeline import add_months
 from flowgraph.diagnostics import fail
 
 if TYPE_CHECKING:
+    from flowgraph.model.timing import Timing
     from flowgraph.runtime.common.cluster_connection import Cluster
 
 DEFAULT_REPLICATES = 100
@@ -38,9 +40,15 @@ class RunOptions:
     end: Any = None
     fill_gaps: float | None = None
     cluster: Cluster | None = None
+    year: int | None = None
 
     def __post_init__(self) -> None:
         _require_whole("seed", self.seed, 0, 2**63 - 1)
+        if self.year is not None:
+            _require_whole("year", self.year, 2, 9000)
+            if self.start is not None or self.end is not None:
+                message = "--year moves the whole run, so it takes no --from or --to."
+                fail("bad-option", message, None, "Keep one or the other.")
         if self.threads is not None:
             _require_whole("number of threads", self.threads, 1, 4096)
         if self.fill_gaps is not None and not (
@@ -67,6 +75,23 @@ class RunOptions:
                 fail("bad-option", "A list of replicates must name at least one, and none twice.")
         elif self.replicates is not None:
             _require_whole("number of replicates", self.replicates, 1, MOST_REPLICATES)
+
+    @property
+    def has_dates(self) -> bool:
+        return any(given is not None for given in (self.start, self.end, self.year))
+
+    def span(self, timing: Timing) -> tuple[date | float, date | float]:
+        """The run's first and last times."""
+        first, last = timing.statement.first, timing.statement.last
+        if self.year is None:
+            return moment(self.start, first), moment(self.end, last)
+        timing.require_calendar("--year", timing.statement.place)
+        years = self.year - (timing.year_start.year_of(first) if isinstance(first, date) else first)
+        first, last = (
+            add_months(end, 12 * int(years)) if isinstance(end, date) else end + years
+            for end in (first, last)
+        )
+        return first, last
 
     def replicate_numbers(self, is_random: bool) -> np.ndarray:
         """The numbers of the replicates to run: 1 to N, or those that a tuple lists."""

@@ -62,6 +62,7 @@ class Sources:
     used: dict[str, dict[str, Any]] = field(default_factory=dict)
     lenders: set[str] = field(default_factory=set)  # Inputs and tables whose data others share
     read_as: dict[str, list[str]] = field(default_factory=dict)  # Phrases on how each was read
+    last_given: float = -math.inf  # The time at which the data of `--input` end
     _assumed_units: dict[str, str] = field(default_factory=dict)
     _sheets: dict[tuple[Path, Dialect], Sheet] = field(default_factory=dict)
 
@@ -87,6 +88,7 @@ class Sources:
             convert=convert,
             labels=self.model.dimensions[series.labels_of] if series.labels_of else None,
             may_stop=series.fallback is not None,
+            is_given=bool(source.given) or statement.data.column_is_hint,
             fallback_flags=tuple(
                 f"--choose {name}={option}"
                 for name, choice in self.model.parsed.choices.items()
@@ -120,6 +122,8 @@ class Sources:
         unit = "labels" if rules.labels else str(rules.convert)
         self.read_as[name] = [unit, *bound.description, *describe_frame(source.sheet)]
         self.notes += bound.notes
+        if source.given and not rules.is_observed:
+            self.last_given = max(self.last_given, bound.last)
         if isinstance(rules.convert, Converter) and not rules.labels:
             self._note_unit(name, rules.convert, bound.column, bound.values)
         return bound
@@ -234,6 +238,8 @@ class Sources:
         assert word is not None
         name = owner.statement.scope + word.text
         lender = definitions.get(name)
+        while lender and lender.base:  # A variant changes its values, and its file stays.
+            lender = definitions[lender.base]
         if not isinstance(lender, st.Input | st.Table):
             lender = definitions.get(f"observe({name})")
         if not isinstance(lender, st.Input | st.Table | st.Observe) or lender.data.shared_with:
@@ -266,7 +272,7 @@ class Sources:
                 if file
                 else inline_sheet(provider.data.rows, dialect)
             )
-            source = _Source(sheet, column, False, unit)
+            source = _Source(sheet, column, data.column_is_hint, unit)
         else:
             hint = f'Add `from "file.csv"`, or run with --input {name}=FILE'
             hint += f" or --set {name}=VALUE." if isinstance(owner, Series) else "."

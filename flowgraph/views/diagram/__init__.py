@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -81,9 +82,12 @@ def default_layout(model: CheckedModel, inside: str | None = None) -> Layout:
     return best_layout(life_cycle_views(model, module_named(inside, model)))
 
 
-def diagram_svg(model: CheckedModel, inside: str | None = None) -> str:
+def diagram_svg(
+    model: CheckedModel, inside: str | None = None, frame: tuple[int, int] | None = None
+) -> str:
     """The default diagram as an `<svg>` element, for a file of its own or a place in a page."""
-    return svg_or_notice(life_cycle_views(model, module_named(inside, model)))
+    figures = life_cycle_views(model, module_named(inside, model))
+    return svg_or_notice([replace(figure, frame=frame) for figure in figures])
 
 
 def write_layout(layout: Layout, path: Path) -> None:

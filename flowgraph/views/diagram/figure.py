@@ -65,6 +65,7 @@ class Figure:
     links: tuple[Link, ...]
     modules: Mapping[str, str]  # Their titles; `a.b` lies inside `a`.
     subtitle: str = ""
+    frame: tuple[int, int] | None = None  # The points that it has to fit, if not a page
 
     def inside(self, module: str) -> list[Node]:
         return [node for node in self.nodes if is_within(node.module, module)]

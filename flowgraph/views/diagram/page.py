@@ -48,6 +48,8 @@ class Layout:
     @property
     def scale(self) -> float:
         """The factor, at most 1, by which it is scaled to fit a portrait or landscape page."""
+        if self.figure.frame:
+            return self._fit(*self.figure.frame)
         return max(self._fit(*PAGE), self._fit(*reversed(PAGE)))
 
     @property
@@ -57,7 +59,7 @@ class Layout:
     @property
     def score(self) -> float:
         """A score for ranking layouts: higher for large type, and lower for flaws and sprawl."""
-        size = (self.scale + self._fit(*PAGE)) / 2
+        size = (self.scale + self._fit(*self.figure.frame or PAGE)) / 2
         flaws = 0.2 * self.overlaps + 0.06 * len(self.struck) + 0.03 * self.crossings
         awkwardness = 0.04 if self.arrangement.is_folded else 0
         awkwardness += 0.03 if self.arrangement.direction == "TB" else 0

@@ -177,6 +177,8 @@ def _facts(item: st.Definition, model: CheckedModel) -> Iterator[Content]:
                 yield "interpolated"
             if item.may_be_incomplete:
                 yield "may be incomplete"
+            if item.for_whole_years:
+                yield "needed for whole years"
             if item.replaying:
                 yield f"replaying {item.replaying.text}"
             if item.repeated:
