@@ -1,33 +1,46 @@
-"""Times one river model in flowgraph, C, Simlin and PySD, side by side, once they agree.
+"""Times one river model in flowgraph, Simlin, C and JAX, side by side, once they agree.
 
-    python -m benchmarks.river [--reaches 22] [--days 29950] [--replicates 256]
+    python -m benchmarks.river [PART ...] [--reaches 22] [--days 29950] [--replicates 256]
 
-It needs gcc, and the packages pysimlin and pysd; an engine that is absent is left out.
+The parts are xmile, ensemble, threads and scaling. They need gcc with glibc, pysimlin and jax; a
+package that is absent is left out.
 """
 
 import argparse
-import ctypes
 import importlib.util
+import os
+import statistics
 import subprocess
+import sys
 import tempfile
 import time
 import tracemalloc
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import flowgraph
+from benchmarks import peers
 from benchmarks.river_model import RATES, STAGES, River
 from flowgraph.api.model import Model
 from flowgraph.compiler.llvm.jit import NativeBackend, Processor, host
 from flowgraph.language.assembly.files import ModelFiles
 from flowgraph.runtime.runner import Runner
 
-REPEATS = 25
+REPEATS = int(os.environ.get("REPEATS", "9"))
 AVX2 = "x86-64-v3"  # As both gcc and LLVM name it
-TARGETS = {"AVX-512": 4, "AVX2": 2.5}
-PYSD_DAYS = 1000  # It is slow, so its time is scaled up from a shorter run.
+JAX_BATCHES = (16, 64, 256)
+
+# For a new process. Imports are left out, and so are the grammar's tables, which are made once.
+_LOADING = """
+import sys, time, flowgraph, flowgraph.xmile.running
+flowgraph.load("logistic_harvest").run()
+began = time.perf_counter()
+flowgraph.load(sys.argv[1]).run()
+print(time.perf_counter() - began)
+"""
 
 
 def fastest(runs, repeats=REPEATS, clock=time.process_time):
@@ -60,50 +73,6 @@ def rates_and_stocks(results):
     return rows(RATES), rows([f"last_{name}" for name in (*STAGES, "sea")])
 
 
-def load_c(river, folder, processor="native"):
-    source, library = folder / "river.c", folder / f"river_{processor}.so"
-    source.write_text(river.as_c())
-    flags = ["-O3", f"-march={processor}", "-shared", "-fPIC"]
-    subprocess.run(["gcc", *flags, source, "-o", library, "-lm"], check=True)
-    loop = ctypes.CDLL(str(library))
-    loop.prepare()
-
-    def run(rates):
-        last = np.empty((len(rates), len(STAGES) * river.reaches + 1))
-        loop.run(ctypes.c_long(len(rates)), rates.ctypes, last.ctypes)
-        return last
-
-    return run
-
-
-def _xmile(river, folder, rates):
-    path = folder / f"river_{river.days}.xmile"
-    path.write_text(river.as_xmile(dict(zip(RATES, rates.tolist(), strict=True))))
-    return path, [f"{stage}{reach}" for stage in STAGES for reach in range(river.reaches)] + ["sea"]
-
-
-def load_simlin(river, folder, rates):
-    import simlin
-
-    path, stocks = _xmile(river, folder, rates)
-    simulation = simlin.load(path).simulate()
-
-    def run():
-        simulation.reset()
-        simulation.run_to_end()
-        return [simulation.get_value(name) for name in stocks]
-
-    return run
-
-
-def load_pysd(river, folder, rates):
-    import pysd
-
-    path, stocks = _xmile(river, folder, rates)
-    model = pysd.read_xmile(path)
-    return lambda: model.run(return_columns=stocks, return_timestamps=[river.days]).to_numpy()[0]
-
-
 def require_agreement(engine, found, expected):
     np.testing.assert_allclose(found, expected, rtol=1e-9, err_msg=f"{engine} disagrees")
 
@@ -116,46 +85,88 @@ def _milliseconds(seconds):
     return ", ".join(f"{name} {1000 * value:,.1f} ms" for name, value in seconds.items())
 
 
-def one_run(river, folder, model, in_c):
-    rates, expected = rates_and_stocks(model.run(replicates=1))
-    runs = {"flowgraph": lambda: model.run(replicates=1), "C": lambda: in_c(rates)[0]}
+@contextmanager
+def one_core():
+    """JAX sizes its pool of threads by the cores that it finds."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    yield
+    os.sched_setaffinity(0, cores)
+
+
+def xmile_file(river, folder):
+    path = folder / f"river_{river.reaches}.xmile"
+    path.write_text(river.as_xmile(RATES))
+    return path
+
+
+def beside_simlin(river, folder):
+    path = xmile_file(river, folder)
+    model, in_simlin = flowgraph.load(path), peers.in_simlin(path)
+    stocks = [f"{stage}{reach}" for stage in STAGES for reach in range(river.reaches)] + ["sea"]
+    results, simulation = model.run(), in_simlin()
+    for name in stocks:
+        require_agreement("Simlin", simulation.get_series(name), results[name].values.ravel())
+    runs = {"Simlin": in_simlin, "stock": model.run, "variable": partial(model.run, save="all")}
+    seconds = fastest(runs, 2 * REPEATS)
+    for kept, target in (("stock", 15), ("variable", "")):
+        measure = f"XMILE, {river.reaches} reaches, every {kept} kept: times Simlin's speed"
+        detail = _milliseconds({"flowgraph": seconds[kept], "Simlin": seconds["Simlin"]})
+        row(measure, seconds["Simlin"] / seconds[kept], target, detail)
+
+
+def loading(river, folder):
+    path, first, again = xmile_file(river, folder), [], []
+    for _ in range(3):
+        environment = {**os.environ, "FLOWGRAPH_CACHE": tempfile.mkdtemp(dir=folder)}
+        for seconds in (first, again):
+            command = [sys.executable, "-c", _LOADING, path]
+            seconds.append(float(subprocess.check_output(command, env=environment)))
+    seconds = {"with its cache": statistics.median(again)}
     if importlib.util.find_spec("simlin"):
-        runs["Simlin"] = load_simlin(river, folder, rates[0])
-    for engine in runs.keys() - {"flowgraph"}:
-        require_agreement(engine, runs[engine](), expected[0])
-    seconds = fastest(runs, repeats=2 * REPEATS)
-    if importlib.util.find_spec("pysd"):
-        short = river._replace(days=min(river.days, PYSD_DAYS))
-        in_pysd, found = load_pysd(short, folder, rates[0]), []
-        taken = fastest({"PySD": lambda: found.append(in_pysd())}, repeats=2)["PySD"]
-        _, wanted = rates_and_stocks(load_flowgraph(short, folder).run(replicates=1))
-        require_agreement("PySD", found[0], wanted[0])
-        seconds["PySD"] = taken * river.days / short.days
-    ours = seconds.pop("flowgraph")
-    for engine, theirs in seconds.items():
-        detail = _milliseconds({"flowgraph": ours, engine: theirs})
-        if engine == "C":
-            row("One run: times C's time", ours / theirs, "1.5 or less", detail)
-        else:
-            target = {"Simlin": 15, "PySD": 800}[engine]
-            row(f"One run: times {engine}'s speed", theirs / ours, target, detail)
+        seconds |= fastest({"Simlin": lambda: peers.in_simlin(path)()}, 3, time.perf_counter)
+    measure = "XMILE: seconds to load, compile and run once"
+    row(measure, statistics.median(first), "1 or less", _milliseconds(seconds))
 
 
-def ensemble(model, in_c, replicates, vectors):
+def xmile(river, folder, _):
+    if importlib.util.find_spec("simlin"):
+        for size in (river, river._replace(reaches=10 * river.reaches)):
+            beside_simlin(size, folder)
+    loading(river, folder)
+
+
+def compared(measure, target, model, others, replicates):
+    """Sets flowgraph beside the fastest of `others`, which are one engine's ways of running."""
     rates, expected = rates_and_stocks(model.run(replicates=replicates))
-    require_agreement("C", in_c(rates), expected)
-    part = rates[: max(1, replicates // 4)]  # So that both run about as long, and meet like noise
-    runs = {
-        "C": lambda: in_c(part),
-        "flowgraph": partial(model.run, replicates=replicates, threads=1),
-    }
-    seconds = fastest(runs)
-    seconds["C"] *= replicates / len(part)
-    measure, target = f"Ensemble, per core, {vectors}: times C's speed", TARGETS.get(vectors, "")
-    row(measure, seconds["C"] / seconds["flowgraph"], target, _milliseconds(seconds))
+    for name, run in others.items():
+        require_agreement(name, run(rates), expected)
+    trials = fastest({name: partial(run, rates) for name, run in others.items()}, repeats=2)
+    best = min(trials, key=trials.get)
+    ours = partial(model.run, replicates=replicates, threads=1)
+    seconds = fastest({"flowgraph": ours, best: partial(others[best], rates)})
+    row(measure, seconds[best] / seconds["flowgraph"], target, _milliseconds(seconds))
 
 
-def threads(model, replicates):
+def ensemble(river, folder, replicates):
+    model = load_flowgraph(river, folder)
+    single = {"C": peers.in_c(river, folder, lanes=1)}
+    compared("One replicate: times C's speed", "", model, single, 1)
+    processors = {widest_vectors(): (model, "native")}
+    if "AVX-512" in processors:
+        processors["AVX2"] = load_flowgraph(river, folder, processor=AVX2), AVX2
+    for vectors, (ours, name) in processors.items():
+        in_c = {"C": peers.in_c(river, folder, name)}
+        compared(f"Ensemble, per core, {vectors}: times C's speed", 0.9, ours, in_c, replicates)
+    if importlib.util.find_spec("jax"):
+        with one_core():
+            batches = [size for size in JAX_BATCHES if replicates % size == 0]
+            in_jax = {f"JAX by {size}": peers.in_jax(river, size) for size in batches}
+            compared("Ensemble, per core: times JAX's speed", 1.5, model, in_jax, replicates)
+
+
+def threads(river, folder, replicates):
+    model = load_flowgraph(river, folder)
     runs = {
         name: partial(model.run, replicates=replicates, threads=count)
         for name, count in (("one thread", 1), ("two threads", 2))
@@ -171,29 +182,30 @@ def widest_vectors():
     return next((name for feature, name in names.items() if feature in features), host().name)
 
 
-def scaling(river, folder, model):
+def scaling(river, folder, _):
     """One large run against ten small ones, since a short run alone would find a quieter moment."""
 
-    def run(model, replicates=16, times=1):
-        model.run(replicates=2, end=1)  # Compiles it
+    def run(model, replicates=8, times=1):
+        model.run(replicates=replicates, end=1)  # Compiles it
         return lambda: [model.run(replicates=replicates, threads=1) for _ in range(times)]
 
     runs = {
-        "as it is": run(model, times=10),
+        "as it is": run(model := load_flowgraph(river, folder), times=10),
         "reaches": run(load_flowgraph(river._replace(reaches=10 * river.reaches), folder)),
         "days": run(load_flowgraph(river._replace(days=10 * river.days), folder)),
-        "replicates": run(model, 160),
+        "replicates": run(model, 80),
     }
-    seconds = fastest(runs, repeats=REPEATS // 2)
+    seconds = fastest(runs, repeats=3)
     base = seconds.pop("as it is") / 10
     for name, taken in seconds.items():
         detail = _milliseconds({"before": base, "after": taken})
         row(f"Ten times the {name}: times the time", taken / base, "11 or less", detail)
+    memory(folder)
 
 
 def peak_and_results(model, replicates):
     """The most bytes that a run holds at once, and those of its outputs and its ledger."""
-    model.run(replicates=2)
+    model.run(replicates=replicates)
     tracemalloc.start()
     results = model.run(replicates=replicates)
     peak = tracemalloc.get_traced_memory()[1]
@@ -220,23 +232,17 @@ def memory(folder):
 
 
 def main(arguments=None):
+    parts = {part.__name__: part for part in (xmile, ensemble, threads, scaling)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts))
     for name, default in {**River()._asdict(), "replicates": 256}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     given = parser.parse_args(arguments)
     river = River(given.reaches, given.days)
     print("| Measure | Figure | Target | From |\n| --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        model, in_c = load_flowgraph(river, folder), load_c(river, folder)
-        one_run(river, folder, model, in_c)
-        ensemble(model, in_c, given.replicates, widest_vectors())
-        if widest_vectors() == "AVX-512":
-            narrower = load_flowgraph(river, folder, processor=AVX2), load_c(river, folder, AVX2)
-            ensemble(*narrower, given.replicates, "AVX2")
-        threads(model, given.replicates)
-        scaling(river, folder, model)
-        memory(folder)
+        for name in given.parts:
+            parts[name](river, Path(scratch), given.replicates)
 
 
 if __name__ == "__main__":

@@ -100,10 +100,10 @@ class River(NamedTuple):
             for name, equation in flows.items():
                 yield _equation("flow", f"{stage}_{name}{reach}", equation)
 
-    def as_c(self):
+    def as_c(self, lanes):
         reaches = range(self.reaches)
         return (
-            f"#define REACHES {self.reaches}\n#define DAYS {self.days}\n"
+            f"#define REACHES {self.reaches}\n#define DAYS {self.days}\n#define LANES {lanes}\n"
             f"#define MEAN_TEMPERATURES {', '.join(str(self.mean_temperature(r)) for r in reaches)}\n"
             f"#define ROOMS {', '.join(str(self.room(r)) for r in reaches)}\n{_C}"
         )
@@ -123,7 +123,7 @@ _XMILE = """<?xml version="1.0" encoding="utf-8"?>
 """
 
 # One pass down the river each day, in place, with no ledger and no checks. The seasons, which are
-# all that replicates share, are worked out once.
+# all that replicates share, are worked out once. LANES replicates go side by side.
 _C = """
 #include <math.h>
 
@@ -136,37 +136,56 @@ void prepare(void) {
 
 static inline double positive(double x) { return x > 0 ? x : 0; }
 
-static void run_one(const double *restrict rates, double *restrict last) {
-    const double death[] = {rates[0], rates[1], rates[2]};
-    const double drift = rates[3], crowding = rates[4], growth = rates[5], heat_slope = rates[6];
-    double fish[3][REACHES], sea = 0;
-    for (int stage = 0; stage < 3; stage++)
-        for (int reach = 0; reach < REACHES; reach++) fish[stage][reach] = 100;
+static void run_block(const double *restrict given, double *restrict last) {
+    _Alignas(64) double rates[7][LANES], fish[REACHES][3][LANES], coming[3][LANES], sea[LANES];
+    for (int lane = 0; lane < LANES; lane++) {
+        for (int rate = 0; rate < 7; rate++) rates[rate][lane] = given[7 * lane + rate];
+        for (int reach = 0; reach < REACHES; reach++)
+            for (int stage = 0; stage < 3; stage++) fish[reach][stage][lane] = 100;
+        sea[lane] = 0;
+    }
     for (int day = 0; day < DAYS; day++) {
-        double coming[3] = {5000 * positive(season[day]), 0, 0};
+        _Alignas(64) double survival[REACHES][LANES];
         for (int reach = 0; reach < REACHES; reach++) {
             double temperature = mean_temperature[reach] + 3 * season[day];
-            double survival = 1 / (1 + exp(heat_slope * temperature - 15.56));
-            double grown = 0;
-            for (int stage = 0; stage < 3; stage++) {
-                double held = fish[stage][reach];
-                double moving = drift * held + crowding * positive(held - room[reach]);
-                double growing = stage < 2 ? growth * temperature * held : 0;
-                fish[stage][reach] =
-                    held + coming[stage] + grown - death[stage] * held - moving - growing;
-                coming[stage] = moving * survival;
-                grown = growing;
+            #pragma omp simd
+            for (int lane = 0; lane < LANES; lane++)
+                survival[reach][lane] = 1 / (1 + exp(rates[6][lane] * temperature - 15.56));
+        }
+        for (int lane = 0; lane < LANES; lane++) {
+            coming[0][lane] = 5000 * positive(season[day]);
+            coming[1][lane] = coming[2][lane] = 0;
+        }
+        for (int reach = 0; reach < REACHES; reach++) {
+            double temperature = mean_temperature[reach] + 3 * season[day];
+            #pragma omp simd
+            for (int lane = 0; lane < LANES; lane++) {
+                double grown = 0;
+                #pragma GCC unroll 3
+                for (int stage = 0; stage < 3; stage++) {
+                    double held = fish[reach][stage][lane];
+                    double moving =
+                        rates[3][lane] * held + rates[4][lane] * positive(held - room[reach]);
+                    double growing = stage < 2 ? rates[5][lane] * temperature * held : 0;
+                    fish[reach][stage][lane] = held + coming[stage][lane] + grown
+                        - rates[stage][lane] * held - moving - growing;
+                    coming[stage][lane] = moving * survival[reach][lane];
+                    grown = growing;
+                }
             }
         }
-        sea += coming[0] + coming[1] + coming[2];
+        for (int lane = 0; lane < LANES; lane++)
+            sea[lane] += coming[0][lane] + coming[1][lane] + coming[2][lane];
     }
-    for (int stage = 0; stage < 3; stage++)
-        for (int reach = 0; reach < REACHES; reach++) *last++ = fish[stage][reach];
-    *last = sea;
+    for (int lane = 0; lane < LANES; lane++) {
+        for (int stage = 0; stage < 3; stage++)
+            for (int reach = 0; reach < REACHES; reach++) *last++ = fish[reach][stage][lane];
+        *last++ = sea[lane];
+    }
 }
 
 void run(long replicates, const double *rates, double *last) {
-    for (long one = 0; one < replicates; one++)
-        run_one(rates + 7 * one, last + (3 * REACHES + 1) * one);
+    for (long first = 0; first < replicates; first += LANES)
+        run_block(rates + 7 * first, last + (3 * REACHES + 1) * first);
 }
 """

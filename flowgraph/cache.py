@@ -14,15 +14,19 @@ import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from flowgraph.diagnostics import Diagnostic
 from flowgraph.diagnostics.shell_quoting import quote
+from flowgraph.version import __version__
 
+_ENTRY = re.compile(r"[a-z]+-[0-9a-f]{32}")
 _CHECKSUM_BYTES = 32
 MOST_BYTES = 100_000_000
 
 _warned_about: set[Path] = set()
+_written_since_eviction: dict[Path, int] = {}
 
 
 def cached(kind: str, key: str, build: Callable[[], bytes]) -> bytes:
@@ -36,8 +40,21 @@ def cached(kind: str, key: str, build: Callable[[], bytes]) -> bytes:
         content = build()
         with suppress(OSError):
             _write(path, content)
-            _evict_least_recently_used(folder)
+            _make_room(folder, len(content))
     return content
+
+
+@cache
+def source_digest(*packages: str) -> str:
+    """A hash of the source in some of flowgraph's folders, for the key of what that source makes."""
+    source = b"".join(path.read_bytes() for path in source_files(*packages))
+    return f"{__version__} {hashlib.sha256(source).hexdigest()}"
+
+
+def source_files(*packages: str) -> list[Path]:
+    return sorted(
+        path for name in packages for path in (Path(__file__).parent / name).rglob("*.py")
+    )
 
 
 def _chosen_folder() -> Path:
@@ -120,16 +137,25 @@ def _write(path: Path, content: bytes) -> None:
         written.replace(path)
 
 
+def _make_room(folder: Path, size: int) -> None:
+    """Listing the folder takes longer than a small entry saves, so it is not done for each."""
+    written = _written_since_eviction.get(folder, MOST_BYTES) + size
+    if written > MOST_BYTES / 100:
+        _evict_least_recently_used(folder)
+        written = 0
+    _written_since_eviction[folder] = written
+
+
 def _evict_least_recently_used(folder: Path) -> None:
     """Deletes entries until the rest fit in MOST_BYTES. Files of any other name are left alone."""
     entries = []
-    for path in folder.iterdir():
-        if re.fullmatch(r"[a-z]+-[0-9a-f]{32}", path.name):
+    for entry in os.scandir(folder):
+        if _ENTRY.fullmatch(entry.name):
             with suppress(OSError):  # Another process may be dropping it.
-                status = path.stat()
-                entries.append((status.st_mtime_ns, status.st_size, path))
+                status = entry.stat()
+                entries.append((status.st_mtime_ns, status.st_size, entry.name))
     total = 0
-    for _, size, path in sorted(entries, reverse=True):
+    for _, size, name in sorted(entries, reverse=True):
         total += size
         if total > MOST_BYTES:
-            path.unlink(missing_ok=True)
+            (folder / name).unlink(missing_ok=True)

@@ -31,7 +31,7 @@ class Array:
     block    filled for each block of replicates
     control  read or written while another thread watches
     shared   computed once, for all blocks
-    ahead    one block's own, filled before its steps; it is kept when a ring buffer grows
+    ahead    one block's own, filled some way ahead of its steps
     work     one block's own, zero at its start
     state    what one block keeps of a private array while it is paused
     result   like work, and collected afterwards

@@ -5,27 +5,38 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import lru_cache
 
-import networkx as nx
-
 from flowgraph.model.checked_model import CheckedModel, Reading, Window
+from flowgraph.model.graph import Graph
 from flowgraph.model.terms import AggregateRead, BroodPart, Term
 
 
 @lru_cache(maxsize=4)
-def _network(model: CheckedModel) -> nx.DiGraph:
-    graph = nx.DiGraph()
-    graph.add_nodes_from(model.holders)
+def _sources(model: CheckedModel) -> Graph[str]:
+    """An edge leads from each holder to those that flow into it."""
+    graph = Graph[str]()
+    graph.add_nodes(model.holders)
     flows = model.flows.values()
-    graph.add_edges_from(
-        (flow.source.holder, end.holder) for flow in flows if flow.source for end in flow.targets
+    graph.add_edges(
+        (end.holder, flow.source.holder) for flow in flows if flow.source for end in flow.targets
     )
     return graph
 
 
+@lru_cache(maxsize=4)
 def ledger_groups(model: CheckedModel) -> list[list[str]]:
     """The holders that flows connect, each group with a ledger of its own."""
-    groups = nx.weakly_connected_components(_network(model))
-    return [[name for name in model.holders if name in group] for group in groups]
+    linked = Graph[str]()
+    linked.add_nodes(model.holders)
+    for name, sources in _sources(model).items():
+        linked.add_edges(edge for other in sources for edge in ((name, other), (other, name)))
+    group_of: dict[str, list[str]] = {}
+    groups: list[list[str]] = []
+    for name in model.holders:
+        if name not in group_of:
+            groups.append([])
+            group_of |= dict.fromkeys(linked.postorder([name]), groups[-1])
+        group_of[name].append(name)
+    return groups
 
 
 def upstream_of_broods(term: Term, model: CheckedModel) -> list[str]:
@@ -35,7 +46,7 @@ def upstream_of_broods(term: Term, model: CheckedModel) -> list[str]:
         for node in model.aggregates[summary.name].operand.find(BroodPart):
             reading = model.variables[node.name]
             if isinstance(reading, Reading) and (source := model.flows[reading.owner].source):
-                holders |= {source.holder, *nx.ancestors(_network(model), source.holder)}
+                holders.update(_sources(model).postorder([source.holder]))
     return [name for name in model.holders if name in holders]
 
 
@@ -51,7 +62,7 @@ def labelled_holders(model: CheckedModel) -> set[str]:
     """
     labelled = reported_by_brood(model)
     for name in _readers_of_attributes(model) if model.timing.step else ():
-        upstream = [model.holders[other] for other in (name, *nx.ancestors(_network(model), name))]
+        upstream = [model.holders[other] for other in _sources(model).postorder([name])]
         mixes = any(holder.tracks and holder.kind != "cohorts" for holder in upstream)
         if mixes and not any(holder.may_be_negative for holder in upstream):
             labelled |= {holder.name for holder in upstream}

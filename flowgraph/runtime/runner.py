@@ -26,6 +26,7 @@ from flowgraph.language.assembly.files import ModelFiles
 from flowgraph.language.parsed_model import ParsedModel
 from flowgraph.language.statements import own_name
 from flowgraph.model.checked_model import CheckedModel, PerReplicateInputs
+from flowgraph.runtime.common.collector import collector_paused
 from flowgraph.runtime.common.failures import is_random
 from flowgraph.runtime.common.interrupts import Progress, interruptibly
 from flowgraph.runtime.experiment import Design, Experiment
@@ -83,11 +84,11 @@ class Outcome:
     warnings: Sequence[str] = ()  # About the model. Whoever saves or draws the results adds them.
 
 
-def native_backend(program: Program, width: int) -> Backend:
+def native_backend(program: Program, width: int, effort: int = 2) -> Backend:
     """Compiles a program to machine code. LLVM is slow to import, so it is imported here."""
     from flowgraph.compiler.llvm.jit import NativeBackend
 
-    return NativeBackend(program, width)
+    return NativeBackend(program, width, effort=effort)
 
 
 class Runner:
@@ -120,7 +121,8 @@ class Runner:
         """
         key = (tuple(sorted(choose.items())), bound, save, varied)
         if key not in self._checked:
-            self._checked[key] = check_model(self.files, choose, bound, save, varied)
+            with collector_paused():
+                self._checked[key] = check_model(self.files, choose, bound, save, varied)
         return self._checked[key]
 
     def _assembled(self, choose: Mapping[str, str]) -> ParsedModel:
@@ -170,8 +172,10 @@ class Runner:
             )
         key = (model, options.deterministic, lanes)
         if key not in self._compiled:
-            program = lower(model, options.deterministic)
-            self._compiled[key] = interruptibly(lambda: self.make_backend(program, lanes), progress)
+            with collector_paused():
+                program = lower(model, options.deterministic)
+                compile_it = partial(self.make_backend, program, lanes)
+                self._compiled[key] = interruptibly(compile_it, progress)
         binding = bind(model, self._compiled[key], options, overrides, self.long_sheets)
         return Experiment(binding, overrides, options.thread_count, progress, options.cluster)
 

@@ -6,8 +6,6 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import networkx as nx
-
 from flowgraph.checks.expressions.expression import require_function
 from flowgraph.checks.expressions.holder_and_flow_values import reading
 from flowgraph.checks.expressions.scope import Circular, Scope
@@ -26,6 +24,7 @@ from flowgraph.diagnostics import FlowgraphError, Place, Problems, circle, fail
 from flowgraph.language import expressions as ex
 from flowgraph.language import statements as st
 from flowgraph.model.checked_model import CheckedModel, Formula, Series
+from flowgraph.model.graph import Graph
 
 
 class StatementResolver:
@@ -184,13 +183,13 @@ class StatementResolver:
     def _leaves_first(self) -> list[str]:
         """Returns the definitions' names with dependencies first, which keeps recursion shallow."""
         definitions = self.model.parsed.definitions
-        graph = nx.DiGraph()
-        graph.add_nodes_from(definitions)
+        graph = Graph[str]()
+        graph.add_nodes(definitions)
         for name, statement in definitions.items():
             for node in statement.nodes():
                 if isinstance(node, ex.Name) and statement.scope + node.text in definitions:
                     graph.add_edge(name, statement.scope + node.text)
-        return list(nx.dfs_postorder_nodes(graph))
+        return graph.postorder(graph)
 
     @contextmanager
     def _reporting(self, statement: st.Definition | None) -> Iterator[None]:

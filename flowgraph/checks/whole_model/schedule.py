@@ -7,8 +7,6 @@ from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import NoReturn
 
-import networkx as nx
-
 from flowgraph.diagnostics import Place, circle, fail
 from flowgraph.model.checked_model import (
     Action,
@@ -19,6 +17,7 @@ from flowgraph.model.checked_model import (
     Parameter,
     Reading,
 )
+from flowgraph.model.graph import Graph
 from flowgraph.model.terms import Constant, Reference, Term, apply
 
 
@@ -64,12 +63,12 @@ def step_schedule(model: CheckedModel) -> list[Action]:
 
     In the graph, an edge leads from an action to one that must be done before it.
     """
-    graph = nx.DiGraph()
+    graph = Graph[Action]()
     opening = []
     for name, variable in model.variables.items():
         action = Action("compute", name)
-        graph.add_node(action)
-        graph.add_edges_from((action, before) for before in _computes(variable.refs))
+        graph.add_nodes([action])
+        graph.add_edges((action, before) for before in _computes(variable.refs))
         if not isinstance(variable, Reading):
             continue
         if variable.part != "content":
@@ -77,22 +76,22 @@ def step_schedule(model: CheckedModel) -> list[Action]:
         elif model.holders[variable.owner].kind != "junction":
             opening.append(action)
         else:
-            graph.add_edges_from((action, _put(flow)) for flow in model.inflows(variable.owner))
-            graph.add_edges_from((_take(flow), action) for flow in model.outflows(variable.owner))
+            graph.add_edges((action, _put(flow)) for flow in model.inflows(variable.owner))
+            graph.add_edges((_take(flow), action) for flow in model.outflows(variable.owner))
     for flow in model.flows.values():
-        graph.add_node(_take(flow))
-        graph.add_edges_from(
+        graph.add_nodes([_take(flow)])
+        graph.add_edges(
             (_take(flow), before) for term in flow.terms() for before in _computes(term.refs)
         )
         for end in flow.targets:
             duration = model.holders[end.holder].duration
-            graph.add_edges_from(
+            graph.add_edges(
                 (_put(flow), before) for before in _computes(duration.refs if duration else ())
             )
     for holder in model.holders.values():
         _order_flows(graph, model, holder)
     # Added last, so that a flow is put straight after it is taken wherever it can be.
-    graph.add_edges_from((_put(flow), _take(flow)) for flow in model.flows.values() if flow.target)
+    graph.add_edges((_put(flow), _take(flow)) for flow in model.flows.values() if flow.target)
     _refuse_cycles(graph, model)
     _order_delay_exits(graph, model)
     goals = [*opening]
@@ -101,14 +100,14 @@ def step_schedule(model: CheckedModel) -> list[Action]:
     return _with_prompt_puts(_in_order(graph, [*goals, *graph]), graph)
 
 
-def _with_prompt_puts(order: list[Action], graph: nx.DiGraph) -> list[Action]:
+def _with_prompt_puts(order: list[Action], graph: Graph[Action]) -> list[Action]:
     """Moves each put to just after its take where possible, so the material needs no buffer."""
     done: dict[Action, None] = {}
     for action in order:
         put = Action("put", action.name)
         is_followed = action.kind == "take" and put in graph
         if is_followed and (others := [item for item in graph[put] if item != action]):
-            needed = {*others, *(more for item in others for more in nx.descendants(graph, item))}
+            needed = set(graph.postorder(others))
             is_followed = action not in needed and all(
                 item.kind == "compute" for item in needed - done.keys()
             )
@@ -117,34 +116,31 @@ def _with_prompt_puts(order: list[Action], graph: nx.DiGraph) -> list[Action]:
     return list(done)
 
 
-def _in_order(graph: nx.DiGraph, goals: list[Action]) -> list[Action]:
+def _in_order(graph: Graph[Action], goals: list[Action]) -> list[Action]:
     """Returns the goals in depth-first postorder, each preceded by the actions that it needs."""
-    graph.add_node("done")
-    graph.add_edges_from(("done", goal) for goal in goals)
-    return list(nx.dfs_postorder_nodes(graph, "done"))[:-1]
+    graph.add_nodes(goals)
+    return graph.postorder(goals)
 
 
-def _order_flows(graph: nx.DiGraph, model: CheckedModel, holder: Holder) -> None:
+def _order_flows(graph: Graph[Action], model: CheckedModel, holder: Holder) -> None:
     name = holder.name
     inflows, outflows = model.inflows(name), model.outflows(name)
     rates = rate_outflows(model, name)
     if is_limited(model, holder):
         limit = Action("limit", name)
-        graph.add_edges_from(
-            (limit, before) for flow in rates for before in _computes(flow.size.refs)
-        )
-        graph.add_edges_from((_take(flow), limit) for flow in rates)
+        graph.add_edges((limit, before) for flow in rates for before in _computes(flow.size.refs))
+        graph.add_edges((_take(flow), limit) for flow in rates)
     if model.timing.is_smooth or (holder.may_be_negative and not holder.tracks):
         return  # Its flows only add up, so their order does not matter.
     if holder.kind in ("junction", "delay"):
         # All arrivals come first; a delay's exit is placed among them later.
         takes = [_take(flow) for flow in outflows if flow.kind != "exit"]
         exits = [_take(flow) for flow in outflows if flow.kind == "exit"]
-        graph.add_edges_from(
+        graph.add_edges(
             (take, before) for take in takes for before in (*map(_put, inflows), *exits)
         )
         takes += [Action("settle", name)] if holder.kind == "junction" else []
-        graph.add_edges_from((later, earlier) for earlier, later in pairwise(takes))
+        graph.add_edges((later, earlier) for earlier, later in pairwise(takes))
         return
     taken = [_take(flow) for flow in rates]
     arrived: list[Action] = []
@@ -152,7 +148,7 @@ def _order_flows(graph: nx.DiGraph, model: CheckedModel, holder: Holder) -> None
     for key, gain in model.placed_gains.items():
         if gain.holder == name and (track := holder.tracks.get(gain.attribute)) and track.gains:
             turns[key] = Action("gain", key)
-            graph.add_edges_from((turns[key], before) for before in _computes(track.gains.refs))
+            graph.add_edges((turns[key], before) for before in _computes(track.gains.refs))
     keys = sorted({*turns, *(flow.name for flow in inflows)}, key=model.positions.__getitem__)
     # Flows that act together all take before any of them delivers.
     for _, grouped in groupby(
@@ -160,15 +156,15 @@ def _order_flows(graph: nx.DiGraph, model: CheckedModel, holder: Holder) -> None
     ):
         group = list(grouped)
         for key in (key for key in group if key in turns):
-            graph.add_node(turns[key])
-            graph.add_edges_from((turns[key], before) for before in (*taken, *arrived))
+            graph.add_nodes([turns[key]])
+            graph.add_edges((turns[key], before) for before in (*taken, *arrived))
             taken, arrived = [turns[key]], []
         for key in (key for key in group if model.flows.get(key) in inflows):
-            graph.add_edges_from((Action("put", key), before) for before in taken)
+            graph.add_edges((Action("put", key), before) for before in taken)
             arrived.append(Action("put", key))
 
 
-def _order_delay_exits(graph: nx.DiGraph, model: CheckedModel) -> None:
+def _order_delay_exits(graph: Graph[Action], model: CheckedModel) -> None:
     """Orders each delay's arrivals before its exit, so that a delay can be zero.
 
     Arrivals that depend on the exit are recorded in `model.late_arrivals` instead.
@@ -187,13 +183,18 @@ def _order_delay_exits(graph: nx.DiGraph, model: CheckedModel) -> None:
     for holder in sorted((item for item in model.holders.values() if item.duration), key=shortest):
         (leaving,) = (_take(flow) for flow in model.outflows(holder.name) if flow.kind == "exit")
         for flow in model.inflows(holder.name):
-            if nx.has_path(graph, _put(flow), leaving):
+            if graph.has_path(_put(flow), leaving):
                 model.late_arrivals.add((flow.name, holder.name))
             else:
                 graph.add_edge(leaving, _put(flow))
 
 
-def _refuse_cycles(graph: nx.DiGraph, model: CheckedModel) -> None:
+def _refuse_cycles(needs: Graph[Action], model: CheckedModel) -> None:
+    if not needs.has_cycle():
+        return
+    import networkx as nx
+
+    graph = needs.as_networkx()
     for knot in nx.strongly_connected_components(graph):
         first = min(knot, key=lambda action: (_place(action, model).line, action))
         if len(knot) > 1 or graph.has_edge(first, first):
@@ -241,21 +242,21 @@ def _report_cycle(actions: list[Action], model: CheckedModel) -> NoReturn:
 
 def first_schedule(model: CheckedModel) -> list[Action]:
     """What is computed before the first step, to give each holder its starting contents."""
-    graph = nx.DiGraph()
+    graph = Graph[Action]()
     goals = [Action("start", name) for name, holder in model.holders.items() if holder.starts]
-    graph.add_nodes_from(goals)
+    graph.add_nodes(goals)
     waiting = list(goals)
     while waiting:
         action = waiting.pop()
         needed = _needed_at_start(action, model)
         waiting += [before for before in needed if before not in graph]
-        graph.add_edges_from((action, before) for before in needed)
+        graph.add_edges((action, before) for before in needed)
     for action in graph:
         variable = model.variables[action.name]
         if isinstance(variable, Reading) and (
             variable.part != "content" or model.holders[variable.owner].kind == "junction"
         ):
-            holder = next(goal for goal in goals if nx.has_path(graph, goal, action)).name
+            holder = next(goal for goal in goals if graph.has_path(goal, action)).name
             message = f"The start of `{holder}` depends on `{variable.owner}`, which has not yet moved anything."
             fail(
                 "cycle",
@@ -263,8 +264,10 @@ def first_schedule(model: CheckedModel) -> list[Action]:
                 model.holders[holder].place,
                 "Start it from params, inputs or other stocks.",
             )
-    if not nx.is_directed_acyclic_graph(graph):
-        cycle = [action.name for action, _ in nx.find_cycle(graph)]
+    if graph.has_cycle():
+        import networkx as nx
+
+        cycle = [action.name for action, _ in nx.find_cycle(graph.as_networkx())]
         names = list(dict.fromkeys(name for name in cycle if not model.variables[name].is_hidden))
         message = f"The starting values go in a circle: {circle(list(map(model.spoken, names)))}."
         fail("cycle", message, model.variables[names[0]].place, "Start one of them from a number.")

@@ -3,41 +3,42 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
-from functools import cache
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
 
 import llvmlite
 
+from flowgraph.cache import source_digest
+from flowgraph.compiler.passes.outlining import Piece
 from flowgraph.ir import program as p
-from flowgraph.version import __version__
 
 # Every package whose source can change the machine code of a given step program. One left out
 # would let code from before an edit be loaded after it, so a test compares this with the imports.
 SOURCE_PACKAGES = ("compiler/llvm", "compiler/passes", "ir", "maths")
 
 
-def source_files() -> list[Path]:
-    package = Path(__file__).parents[2]
-    return sorted(path for name in SOURCE_PACKAGES for path in (package / name).rglob("*.py"))
-
-
-@cache
 def compiler_edition() -> str:
     """The versions of flowgraph and LLVM, and a hash of the back end's own source."""
-    source = b"".join(path.read_bytes() for path in source_files())
-    return f"{__version__} {llvmlite.__version__} {hashlib.sha256(source).hexdigest()}"
+    return f"{llvmlite.__version__} {source_digest(*SOURCE_PACKAGES)}"
 
 
 def fingerprint(program: p.Program) -> str:
     """A hash of all that determines a program's machine code. Fault messages and evidence are left
     out.
     """
-    numbers: dict[object, int] = {array: at for at, array in enumerate(program.arrays.values())}
-    words: list[object] = [
-        (array.role, array.kind, array.is_wide, array.cells, len(array.rows))
-        for array in program.arrays.values()
-    ]
+    return _digest(program.sections, program.arrays.values())
+
+
+def piece_fingerprint(piece: Piece) -> str:
+    """A hash of all that determines a piece's machine code, in whatever program it is."""
+    return _digest({str(len(piece.arrays)): piece.body}, [*piece.arrays, *piece.temporaries])
+
+
+def _digest(bodies: Mapping[str, Sequence[p.Statement]], arrays: Iterable[p.Array]) -> str:
+    words: list[object] = []
+    numbers: dict[object, int] = {}
+    for array in arrays:
+        numbers[array] = len(numbers)
+        words.append((array.role, array.kind, array.is_wide, array.cells, len(array.rows)))
 
     def spell(value: p.Value) -> None:
         if value.op == "name":
@@ -67,7 +68,7 @@ def fingerprint(program: p.Program) -> str:
                 spell(value)
             spell_all(getattr(statement, "body", ()))
 
-    for name, body in program.sections.items():
+    for name, body in bodies.items():
         words.append(name)
         spell_all(body)
     return hashlib.sha256(repr(words).encode()).hexdigest()

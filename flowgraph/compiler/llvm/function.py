@@ -1,10 +1,11 @@
-"""Translates one section of a step program to a function in LLVM IR."""
+"""Translates a section of a step program, or a piece of one, to a function in LLVM IR."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from flowgraph.compiler.llvm.addresses import Addresses
 from flowgraph.compiler.llvm.ir_writer import (
     RARELY,
     SCALAR_TYPES,
@@ -18,7 +19,7 @@ from flowgraph.compiler.llvm.ir_writer import (
     vector_of,
 )
 from flowgraph.compiler.llvm.vector_math import call_math
-from flowgraph.compiler.passes.array_contraction import contractible_arrays
+from flowgraph.compiler.passes.outlining import Piece
 from flowgraph.ir import program as p
 
 _INSTRUCTIONS = {
@@ -40,46 +41,38 @@ _INSTRUCTIONS = {
 _ACROSS_LANES = {"any": "or", "lowest": "smin", "highest": "smax"}
 
 
-def private_numbers(program: p.Program, width: int) -> int:
-    """An upper bound on the memory of a section's private arrays, in 8-byte numbers."""
-    return sum(_padded_size(array, width) for array in program.arrays.values() if array.is_private)
-
-
-def _padded_size(array: p.Array, width: int) -> int:
-    """An array's size in numbers, padded to whole cache lines so that the next is aligned."""
-    numbers = array.cells * (width if array.is_wide else 1)
-    return numbers + -numbers % 8
-
-
 # LLVM's compile time is superlinear in the length of a basic block.
 _LONGEST_BASIC_BLOCK = 500
 
 
 class FunctionEmitter:
-    """Emits the LLVM function for one section, with a vector lane for each replicate."""
+    """Emits one LLVM function, with a vector lane for each replicate."""
 
     def __init__(
-        self, numbers: dict[p.Array, int], width: int, explains: bool, module: ModuleText
+        self,
+        addresses: Addresses,
+        explains: bool,
+        module: ModuleText,
+        name_of: Callable[[Piece], str],
     ) -> None:
-        self.numbers, self.width, self.explains = numbers, width, explains
+        self.addresses, self.width, self.explains = addresses, addresses.width, explains
+        self.name_of = name_of
         self.text = FunctionText(module)
         self.entry: list[str] = []
         self.locals: dict[object, str] = {}
-        self.offsets: dict[p.Array, int] = {}
-        self.private_numbers = 0
-        self.contracted: set[p.Array] = set()
         self.required: list[Register] = []  # Since the last branch
         self.names: dict[p.Value, Register] = {}
         self.in_statement: dict[p.Value, Register] = {}
 
-    def function(self, name: str, body: Sequence[p.Statement]) -> str:
-        self.contracted = self.arrays_to_contract(body)
+    def function(self, name: str, body: Sequence[p.Statement | Piece]) -> str:
         self.statements([*body, p.Return(p.DONE)])
+        third = "%report" if self.explains else "noalias %places"
         head = [
-            f"define i64 @{name}(ptr noalias %arrays, ptr noalias %private, ptr %report) #2 {{",
+            f"define i64 @{name}(ptr noalias %arrays, ptr noalias %private, ptr {third}) #2 {{",
             "entry:",
-            f"call void @llvm.memset.p0.i64(ptr %private, i8 0, i64 {8 * self.private_numbers}, i1 0)",
         ]
+        if size := 8 * self.addresses.private_numbers:
+            head.append(f"call void @llvm.memset.p0.i64(ptr %private, i8 0, i64 {size}, i1 0)")
         return "\n".join(
             [
                 *head,
@@ -92,10 +85,7 @@ class FunctionEmitter:
             ]
         )
 
-    def arrays_to_contract(self, body: Sequence[p.Statement]) -> set[p.Array]:
-        return set() if self.explains else contractible_arrays(body)
-
-    def statements(self, body: Sequence[p.Statement]) -> None:
+    def statements(self, body: Sequence[p.Statement | Piece]) -> None:
         text = self.text
         for count, statement in enumerate(body, start=1):
             self.in_statement = {}
@@ -126,7 +116,23 @@ class FunctionEmitter:
                     text.label(text.fresh("dead"))
                 case p.Require():
                     self.require(statement)
+                case Piece():
+                    self.call(statement)
         self.flag_failures()
+
+    def call(self, piece: Piece) -> None:
+        text, name = self.text, self.name_of(piece)
+        places = [f"i64 {self.addresses.place(array)}" for array in piece.arrays]
+        table = f"@places.{len(text.module.definitions)}"
+        text.module.definitions |= {
+            table: f"{table} = private constant [{len(places)} x i64] [{', '.join(places)}]",
+            name: f"declare i64 @{name}(ptr, ptr, ptr) nounwind",
+        }
+        status = text.make("i64", f"call i64 @{name}(ptr %arrays, ptr %private, ptr {table})")
+        after = text.fresh("after")
+        self.go_on_if(text.binary("icmp ne", status, p.DONE), after, is_rare=True)
+        text.do(f"ret {status}")
+        text.label(after)
 
     def go_to(self, label: str) -> None:
         self.text.do(f"br label %{label}")
@@ -237,24 +243,16 @@ class FunctionEmitter:
         return call_math(text, op, args)
 
     def base(self, array: p.Array) -> Register:
-        if array.is_private:
-            if array not in self.offsets:
-                self.offsets[array] = self.private_numbers
-                self.private_numbers += _padded_size(array, self.width)
-            offset = self.offsets[array]
-            return self.text.make("ptr", f"getelementptr inbounds i64, ptr %private, i64 {offset}")
-        slot = self.text.make(
-            "ptr", f"getelementptr inbounds ptr, ptr %arrays, i64 {self.numbers[array]}"
-        )
-        return self.text.make("ptr", f"load ptr, {slot}, !invariant.load !0")
+        return self.addresses.base(array, self.text)
 
     def tags(self, array: p.Array) -> str:
         """The alignment and alias metadata for a load or store of an array."""
-        return f"align 8, !tbaa !{3 + 2 * self.numbers[array]}"
+        tagged = self.text.module.tagged
+        return f"align 8, !tbaa !{3 + 2 * tagged.setdefault(array, len(tagged))}"
 
     def load(self, array: p.Array, position: Register) -> Register:
         text, type_ = self.text, self.type_of(array.kind, array.is_wide)
-        if array.is_local or array in self.contracted:
+        if array in self.addresses.in_registers:
             value = text.make(type_, f"load {type_}, ptr {self.local(array, type_)}")
             return text.widened(value, max(lanes_of(type_), lanes_of(position.type)))
         if lanes_of(position.type) > 1:
@@ -277,7 +275,7 @@ class FunctionEmitter:
             text.widened(self.value(statement.value), lanes_of(type_)),
             self.value(statement.position),
         )
-        if array.is_local or array in self.contracted:
+        if array in self.addresses.in_registers:
             text.do(f"store {value}, ptr {self.local(array, type_)}")
         elif lanes_of(position.type) > 1:
             text.do(

@@ -57,6 +57,7 @@ class ModuleText:
 
     has_avx512: bool
     definitions: dict[str, str] = field(default_factory=dict)  # What its functions use, by name
+    tagged: dict[object, int] = field(default_factory=dict)  # The arrays that have an alias tag
 
 
 class FunctionText:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import ctypes
+import marshal
 import threading
 from collections.abc import Callable, Collection
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
@@ -13,8 +14,7 @@ import numpy as np
 
 from flowgraph.cache import cached
 from flowgraph.compiler.llvm.cache_key import compiler_edition, fingerprint
-from flowgraph.compiler.llvm.function import private_numbers
-from flowgraph.compiler.llvm.module import module_text
+from flowgraph.compiler.llvm.module import modules_of
 from flowgraph.ir import program as p
 from flowgraph.ir import special_functions
 from flowgraph.ir.backend_protocol import Failure, Memory
@@ -46,20 +46,49 @@ def host() -> Processor:
         return Processor(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
 
 
-def object_code(
-    program: p.Program, sections: Collection[str], width: int, explains: bool, processor: Processor
-) -> bytes:
-    """Compiles sections to an object file. With `explains`, the code reports its first failure."""
-    text = module_text(
-        program, sections, width, explains, "+avx512f" in processor.features.split(",")
-    )
+class MachineCode(NamedTuple):
+    """Object files to be linked, and the room that their private arrays need."""
+
+    objects: list[bytes]
+    private_numbers: int
+
+
+def machine_code(
+    program: p.Program,
+    sections: Collection[str],
+    width: int,
+    explains: bool,
+    processor: Processor,
+    effort: int = 2,
+) -> MachineCode:
+    """Compiles the modules that the cache lacks. With `explains`, the code reports its first failure."""
+    has_avx512 = "+avx512f" in processor.features.split(",")
+    writers, private_numbers = modules_of(program, sections, width, explains, has_avx512)
+    objects = [
+        cached(
+            "module",
+            _cache_key(width, processor, effort, name),
+            partial(object_code, write, processor, effort),
+        )
+        for name, write in writers.items()
+    ]
+    return MachineCode(objects, private_numbers)
+
+
+def object_code(write: Callable[[], str], processor: Processor, effort: int) -> bytes:
+    text = write()
     with _COMPILING:
-        machine = processor.machine(1 if explains else 2)
+        machine = _kept_machine(processor, effort)
         module = llvm.parse_assembly(text)
         module.triple, module.data_layout = processor.triple, str(machine.target_data)
         module.verify()
         _optimise(module, machine)
         return bytes(machine.emit_object(module))
+
+
+@cache
+def _kept_machine(processor: Processor, effort: int) -> Any:
+    return processor.machine(effort)
 
 
 def _optimise(module: Any, machine: Any) -> None:
@@ -73,48 +102,59 @@ def _optimise(module: Any, machine: Any) -> None:
     passes.run(module, builder)
 
 
-def _loaded(code: bytes, processor: Processor) -> Any:
+def _loaded(code: MachineCode, processor: Processor) -> Any:
     with _COMPILING:
         for op in special_functions.SCIPY_NAMES:
-            if f"scipy.{op}".encode() in code:
+            if any(f"scipy.{op}".encode() in item for item in code.objects):
                 llvm.add_symbol(f"scipy.{op}", special_functions.address(op))
         empty = llvm.parse_assembly("")
         empty.triple = processor.triple
         engine = llvm.create_mcjit_compiler(empty, processor.machine(0))
-        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        for item in code.objects:
+            engine.add_object_file(llvm.ObjectFileRef.from_data(item))
         engine.finalize_object()
     return engine
 
 
-def _cache_key(program: p.Program, width: int, processor: Processor) -> str:
-    return f"{compiler_edition()} {processor} {width} {fingerprint(program)}"
+def _cache_key(width: int, processor: Processor, effort: int, content: str) -> str:
+    return f"{compiler_edition()} {processor} {width} {effort} {content}"
 
 
 class NativeBackend:
-    """A `Backend` that runs machine code, which it compiles or loads from the cache."""
+    """A `Backend` that runs machine code, which it compiles or loads from the cache.
 
-    def __init__(self, program: p.Program, width: int, processor: Processor | None = None) -> None:
+    At an `effort` of 0 it compiles in a quarter of the time, and gives the same bits at half the speed.
+    """
+
+    def __init__(
+        self, program: p.Program, width: int, processor: Processor | None = None, effort: int = 2
+    ) -> None:
         self.program, self.width, self.processor = program, width, processor or host()
-        code = cached(
-            "code",
-            _cache_key(program, width, self.processor),
-            lambda: object_code(program, program.sections, width, False, self.processor),
+
+        def build() -> bytes:
+            code = machine_code(program, program.sections, width, False, self.processor, effort)
+            return marshal.dumps(tuple(code))
+
+        # Kept whole as well, since finding the modules takes the optimising passes.
+        kept = cached(
+            "code", _cache_key(width, self.processor, effort, fingerprint(program)), build
         )
-        self._engine = _loaded(code, self.processor)
+        self._code = MachineCode(*marshal.loads(kept))
+        self._engine = _loaded(self._code, self.processor)
 
     def bind(self, section: str, memory: Memory) -> Callable[[], int]:
-        return self._bound(self._engine, section, memory, np.zeros(1))
+        return self._bound(self._code, self._engine, section, memory, np.zeros(1))
 
     def explain(self, section: str, memory: Memory) -> Failure:
         longest = max(2 + len(fault.dims) + len(fault.ingredients) for fault in self.program.faults)
         report = np.zeros(2 + longest)
-        code = object_code(self.program, [section], self.width, True, self.processor)
-        status = self._bound(_loaded(code, self.processor), section, memory, report)()
+        code = machine_code(self.program, [section], self.width, True, self.processor, effort=0)
+        status = self._bound(code, _loaded(code, self.processor), section, memory, report)()
         assert status == p.FAILED
         return Failure(int(report[0]), int(report[1]), tuple(report[2:].tolist()))
 
     def _bound(
-        self, engine: Any, section: str, memory: Memory, report: np.ndarray
+        self, code: MachineCode, engine: Any, section: str, memory: Memory, report: np.ndarray
     ) -> Callable[[], int]:
         with _COMPILING:
             function = _SECTION(engine.get_function_address(section))
@@ -127,7 +167,7 @@ class NativeBackend:
             strides = [0 if item is None or item.ndim == 1 else item.strides[0] for item in arrays]
             addresses = addresses + np.outer(np.arange(len(rows[0]) + 1), strides)
             addresses[-1] = 0
-        private = np.empty(private_numbers(self.program, self.width) + _CACHE_LINE // 8)
+        private = np.empty(code.private_numbers + _CACHE_LINE // 8)
         aligned = private.ctypes.data + -private.ctypes.data % _CACHE_LINE
         pointers = addresses.ctypes.data, aligned, report.ctypes.data
 

@@ -3,85 +3,108 @@
 Each section becomes `i64 f(ptr arrays, ptr private, ptr report)`, where `arrays` lists the address
 of every array in the program's order, and `private` has room for the private ones. To stay fast, a
 failed requirement only sets a flag; a build that `explains` runs the program as it was lowered,
-stops at the first, and writes fault, lane and evidence to `report`.
+stops at the first, and writes fault, lane and evidence to `report`. Each section is a module, and so is
+each piece of a long one, whose third argument lists the places of its arrays.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import hashlib
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import NamedTuple
 
+from flowgraph.compiler.llvm.addresses import Addresses, PieceAddresses
+from flowgraph.compiler.llvm.cache_key import piece_fingerprint
 from flowgraph.compiler.llvm.function import FunctionEmitter
 from flowgraph.compiler.llvm.ir_writer import ModuleText
 from flowgraph.compiler.llvm.single_replicate import LABELS_AT_ONCE, SingleReplicateEmitter
+from flowgraph.compiler.passes.array_contraction import contractible_arrays
 from flowgraph.compiler.passes.common_subexpressions import eliminate_common_subexpressions
 from flowgraph.compiler.passes.dead_code import eliminate_dead_code
 from flowgraph.compiler.passes.loop_fusion import fuse_loops
+from flowgraph.compiler.passes.outlining import Piece, outline
 from flowgraph.ir import program as p
 
-_TABLES_IN_A_FUNCTION = 16
+
+class Modules(NamedTuple):
+    """What writes the LLVM IR of each module, which is asked only if its code is not in the cache."""
+
+    writers: dict[str, Callable[[], str]]  # By a name that stands for all that is in the module
+    private_numbers: int  # The room that `private` must have
 
 
-def module_text(
+def modules_of(
     program: p.Program, sections: Collection[str], width: int, explains: bool, has_avx512: bool
-) -> str:
-    """The LLVM IR of the named sections, which are optimised unless the build `explains`."""
-    module = ModuleText(has_avx512)
-    numbers = {array: number for number, array in enumerate(program.arrays.values())}
-    functions = []
-    is_single = width == 1 and not explains
-    for name in sections:
-        parts = _parts(name, program.sections[name])
-        for part, body in parts.items():
-            if not explains:
-                body = fuse_loops(body, keeps_iterations_independent=is_single)
-                body = eliminate_dead_code(eliminate_common_subexpressions(body))
-            emitter = SingleReplicateEmitter if is_single else FunctionEmitter
-            functions.append(emitter(numbers, width, explains, module).function(part, body))
-        if name not in parts:
-            functions.append(_calling_in_turn(name, parts))
-    if program.can_pause and "block" in sections:
-        functions.append(_calling_for_each_block(len(numbers)))
-    bits = 64 * max(width, LABELS_AT_ONCE)
-    vector_bits = f'"min-legal-vector-width"="{bits}" "prefer-vector-width"="{bits}"'
-    # Each array has a type of its own, which tells LLVM that no two overlap.
-    metadata = ["!0 = !{}", '!1 = !{!"arrays"}']
-    for number in numbers.values():
-        own, access = 2 + 2 * number, 3 + 2 * number
-        metadata += [
-            f'!{own} = !{{!"array {number}", !1, i64 0}}',
-            f"!{access} = !{{!{own}, !{own}, i64 0}}",
+) -> Modules:
+    """The modules of the named sections, which are optimised unless the build `explains`."""
+    return _Translation(program, width, explains, has_avx512).modules(sections)
+
+
+class _Translation:
+    def __init__(self, program: p.Program, width: int, explains: bool, has_avx512: bool) -> None:
+        self.program, self.width, self.explains = program, width, explains
+        self.has_avx512 = has_avx512
+        # Its vectors go across labels, so several cells of an array are live at once.
+        self.is_single = width == 1 and not explains
+        self.emitter = SingleReplicateEmitter if self.is_single else FunctionEmitter
+        self.writers: dict[str, Callable[[], str]] = {}
+
+    def modules(self, sections: Collection[str]) -> Modules:
+        room = 0
+        for name in sections:
+            module, arrays = ModuleText(self.has_avx512), self.program.arrays.values()
+            body, in_registers = self.optimised(self.program.sections[name])
+            addresses = Addresses(arrays, self.width, in_registers)
+            emitter = self.emitter(addresses, self.explains, module, self.name_of)
+            functions = [emitter.function(name, body)]
+            if self.program.can_pause and name == "block":
+                functions.append(_calling_for_each_block(len(arrays)))
+            text = self.text(functions, module)
+            self.writers[hashlib.sha256(text.encode()).hexdigest()] = partial(str, text)
+            room = max(room, addresses.private_numbers)
+        return Modules(self.writers, room)
+
+    def optimised(self, body: list[p.Statement]) -> tuple[list[p.Statement | Piece], set[p.Array]]:
+        """A section as it is to be emitted, and the arrays that it keeps in registers."""
+        single_values = {array for array in self.program.arrays.values() if array.is_local}
+        if self.explains:
+            return list(body), single_values
+        body = fuse_loops(body, keeps_iterations_independent=self.is_single)
+        body = eliminate_dead_code(eliminate_common_subexpressions(body))
+        if skeleton := outline(body, contracts=not self.is_single):
+            return skeleton, set()
+        return list(body), single_values | (set() if self.is_single else contractible_arrays(body))
+
+    def name_of(self, piece: Piece) -> str:
+        name = f"piece.{piece_fingerprint(piece)}"
+        self.writers[name] = partial(self.piece_text, name, piece)
+        return name
+
+    def piece_text(self, name: str, piece: Piece) -> str:
+        module = ModuleText(self.has_avx512)
+        addresses = PieceAddresses(piece.arrays, self.width, piece.temporaries)
+        function = self.emitter(addresses, False, module, self.name_of).function(name, piece.body)
+        return self.text([function], module)
+
+    def text(self, functions: list[str], module: ModuleText) -> str:
+        bits = 64 * max(self.width, LABELS_AT_ONCE)
+        vector_bits = f'"min-legal-vector-width"="{bits}" "prefer-vector-width"="{bits}"'
+        # Each array has a type of its own, which tells LLVM that no two overlap.
+        metadata = ["!0 = !{}", '!1 = !{!"arrays"}']
+        for number in module.tagged.values():
+            own, access = 2 + 2 * number, 3 + 2 * number
+            metadata += [
+                f'!{own} = !{{!"array {number}", !1, i64 0}}',
+                f"!{access} = !{{!{own}, !{own}, i64 0}}",
+            ]
+        attributes = [
+            f"attributes #0 = {{ nounwind {vector_bits} }}",
+            f"attributes #1 = {{ nounwind willreturn noinline memory(none) {vector_bits} }}",
+            # Left to itself, LLVM spills vectors across cache lines, and reading one back stalls.
+            f'attributes #2 = {{ nounwind alignstack=64 "frame-pointer"="all" {vector_bits} }}',
         ]
-    attributes = [
-        f"attributes #0 = {{ nounwind {vector_bits} }}",
-        f"attributes #1 = {{ nounwind willreturn noinline memory(none) {vector_bits} }}",
-        # Left to itself, LLVM spills vectors across cache lines, and reading one back stalls.
-        f'attributes #2 = {{ nounwind alignstack=64 "frame-pointer"="all" {vector_bits} }}',
-    ]
-    return "\n".join([*functions, *module.definitions.values(), *attributes, *metadata])
-
-
-def _parts(name: str, body: list[p.Statement]) -> dict[str, list[p.Statement]]:
-    """Splits a long "tables" section into several functions, by name.
-
-    LLVM's compile time is superlinear in a function's size. The split is safe because tables
-    communicate only through their arrays.
-    """
-    size = 2 * _TABLES_IN_A_FUNCTION  # A loop and a checkpoint for each
-    if name != "tables" or len(body) <= size:
-        return {name: body}
-    return {f"{name}.{first}": body[first : first + size] for first in range(0, len(body), size)}
-
-
-def _calling_in_turn(name: str, parts: Collection[str]) -> str:
-    parameters = "ptr %arrays, ptr %private, ptr %report"
-    lines = [f"define i64 @{name}({parameters}) #0 {{"]
-    for part in parts:
-        lines += [
-            f"%status.{part} = call i64 @{part}({parameters})",
-            f"switch i64 %status.{part}, label %failed [i64 {p.DONE}, label %after.{part}]",
-            f"after.{part}:",
-        ]
-    return "\n".join([*lines, f"ret i64 {p.DONE}", "failed:", f"ret i64 {p.FAILED}", "}"])
+        return "\n".join([*functions, *module.definitions.values(), *attributes, *metadata])
 
 
 def _calling_for_each_block(arrays: int) -> str:

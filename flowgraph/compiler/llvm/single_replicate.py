@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from flowgraph.compiler.llvm.function import FunctionEmitter
 from flowgraph.compiler.llvm.ir_writer import Register, constant, lanes_of, scalar_of, vector_of
 from flowgraph.compiler.passes.vectorise_labels import InTurn, Plan, plan_vectorisation
@@ -14,9 +12,6 @@ LABELS_AT_ONCE = 8
 
 class SingleReplicateEmitter(FunctionEmitter):
     """Emits a function whose vector lanes are consecutive iterations of a loop."""
-
-    def arrays_to_contract(self, body: Sequence[p.Statement]) -> set[p.Array]:
-        return set()  # No array contraction: several iterations' cells are live at once.
 
     def loop(self, loop: p.Loop) -> None:
         if (plan := plan_vectorisation(loop)) is None:

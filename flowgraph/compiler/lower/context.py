@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import ChainMap
+from collections import ChainMap, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -24,7 +24,15 @@ from flowgraph.ir.program import (
     select,
     to_float,
 )
-from flowgraph.model.checked_model import CheckedModel, Flow, Formula, Holder, Parameter, Series
+from flowgraph.model.checked_model import (
+    CheckedModel,
+    Flow,
+    Formula,
+    Holder,
+    Parameter,
+    Reading,
+    Series,
+)
 from flowgraph.model.terms import AggregateRead, ClockRead, Term
 
 _MOST_INGREDIENTS = 12
@@ -88,6 +96,10 @@ class Context:
         self.placement = place(model)
         self.bounds = Bounds(model)
         self.summed_rates = summed_rates(model, self.placement.stepped)
+        self.live_readings: dict[str, list[Reading]] = defaultdict(list)  # By holder or flow
+        for name, variable in model.variables.items():
+            if isinstance(variable, Reading) and name in self.placement.live:
+                self.live_readings[variable.owner].append(variable)
         self.stores: dict[str, Store] = {}
         self.by_brood: dict[tuple[str, str], Store] = {}  # What each flow moved, lost or delivered
         self.start = self.code.setting("start").value
@@ -145,13 +157,11 @@ class Context:
         position = here.step * cells + cell
         if isinstance(variable, Series) and not variable.refs:
             return array(("series", name), "given"), position
-        return array(
-            ("table", name),
-            "ahead" if is_wide else "shared",
-            is_wide=is_wide,
-            cells=cells,
-            rows=(self.steps,),
-        ), position
+        if not is_wide:
+            return array(("table", name), "shared", cells=cells, rows=(self.steps,)), position
+        rows, row = self.code.setting("rows_ahead"), here.step & self.code.setting("row_mask").value
+        table = array(("table", name), "ahead", is_wide=True, cells=cells, rows=(rows,))
+        return table, row * cells + cell
 
     def read(self, name: str, here: EvalSite) -> Value:
         array, position = self.location(name, here)

@@ -16,7 +16,7 @@ from flowgraph.compiler.lower.stores import ZERO, Store, mean_of, weighed
 from flowgraph.diagnostics import Guard
 from flowgraph.ir import program as p
 from flowgraph.ir.program import Value, select
-from flowgraph.model.checked_model import End, Flow, Reading
+from flowgraph.model.checked_model import End, Flow
 
 
 def destination(
@@ -144,12 +144,7 @@ class Delivery:
             for end in flow.targets
         ]
         self.readings = [
-            variable
-            for variable in context.model.variables.values()
-            if isinstance(variable, Reading)
-            and variable.owner == flow.name
-            and variable.part != "available"
-            and variable.name in context.placement.live
+            reading for reading in context.live_readings[flow.name] if reading.part != "available"
         ]
         has_means = any(reading.attribute for reading in self.readings)
         self._weights = self.code.scratch(context.model.cells(flow.dims)) if has_means else None

@@ -21,7 +21,7 @@ def lower(model: CheckedModel, is_deterministic: bool = False) -> p.Program:
     code.begin("constants")
     variables.compute_constants(context, is_random=False)
     code.begin("tables")
-    variables.fill_tables(context, is_random=False)
+    variables.fill_shared_tables(context)
     code.begin("block")
     if model.varied.can_pause:
         _segment(context)
@@ -45,6 +45,8 @@ def _steps(first: p.Value, end: p.Value, context: Context) -> None:
     has_end_point = model.timing.step is None
     with code.loop(first, end) as step:
         _keep_in_touch(step, context)
+        if not model.varied.can_pause:  # Or else they are whole from the start.
+            variables.fill_own_tables(step, context)
         if has_end_point:
             with code.when(step.eq(context.stop)):
                 _conclude(context)
@@ -77,8 +79,7 @@ def _segment(context: Context) -> None:
 
 def _begin_block(context: Context) -> None:
     variables.compute_constants(context, is_random=True)
-    with context.code.when(context.code.array(("is_resumed",), "control", "int").value.eq(0)):
-        variables.fill_tables(context, is_random=True)
+    variables.fill_own_tables(context.start, context)
     outputs.begin_aggregates(context)
     holders.make_stores(context)
     if not context.model.parsed.restart:

@@ -29,19 +29,32 @@ def compute_constants(context: Context, is_random: bool) -> None:
             compute(variable, EvalSite(), context)
 
 
-def fill_tables(context: Context, is_random: bool) -> None:
+def fill_shared_tables(context: Context) -> None:
     """Computes the tabulated variables ahead of the run, at just the steps where they are read."""
-    code, placement = context.code, context.placement
-    shared = (
-        (variable.name,)
-        for variable in in_order(context, placement.tabulated, is_random=False)
-        if variable.refs or not isinstance(variable, Series)
-    )
-    for names in placement.rounds if is_random else shared:
-        with code.loop(0, context.steps.value) as step:
-            for name in names:
-                _fill(context.model.variables[name], EvalSite(step, filling=names), context)
-        code.emit(p.Checkpoint())
+    for variable in in_order(context, context.placement.tabulated, is_random=False):
+        if variable.refs or not isinstance(variable, Series):
+            _fill_round((variable.name,), 0, context.steps.value, context)
+
+
+def fill_own_tables(now: Value, context: Context) -> None:
+    """Extends each replicate's tables as far as step `now` can read them.
+
+    They are ring buffers. Each round keeps ahead of the next by the farthest that windows reach.
+    """
+    code, rounds = context.code, context.placement.rounds
+    for turn, names in enumerate(rounds):
+        filled = code.array(("filled", turn), "work", "int")
+        lead = code.setting("reach").value * (len(rounds) - turn)
+        end = code.let(p.lesser(now + lead + 1, context.steps.value))
+        _fill_round(names, filled.value, end, context)
+        code.set(filled, end)
+
+
+def _fill_round(names: tuple[str, ...], first: Value | int, end: Value, context: Context) -> None:
+    with context.code.loop(first, end) as step:
+        for name in names:
+            _fill(context.model.variables[name], EvalSite(step, filling=names), context)
+    context.code.emit(p.Checkpoint())
 
 
 def _fill(variable: Variable, here: EvalSite, context: Context) -> None:

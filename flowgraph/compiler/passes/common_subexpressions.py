@@ -110,8 +110,8 @@ class _Eliminator:
 
     def renamed(self, value: Value) -> Value:
         """Substitutes names in an expression that must be evaluated afresh, as a `While` test is."""
-        if value.op == "name":
-            return self.names[value]
+        if value.op in ("name", "constant"):
+            return self.value(value, {})
         if value.op == "load":
             self.unread.pop(value.data, None)
         args = tuple(map(self.renamed, value.args))

@@ -17,7 +17,7 @@ from flowgraph.diagnostics import Diagnostic, Place, Problems, fail, suggest
 from flowgraph.language import statements as st
 from flowgraph.language.expressions import Word
 from flowgraph.language.original_names import OriginalNames
-from flowgraph.language.parsing.parser import parse
+from flowgraph.language.parsing.parser import parse, parse_saved
 from flowgraph.language.statements import DataSource, Statement
 from flowgraph.resources import MODELS, bundled_models
 
@@ -86,6 +86,7 @@ class ModelFiles:
         self._parsed: dict[
             tuple[Path, Place | None], tuple[tuple[Statement, ...], list[Diagnostic]]
         ] = {}
+        self._on_disk: set[Path] = set()  # The other texts are an editor's drafts.
         self._sheets: dict[tuple[Path, Dialect], Sheet] = {}
 
     def statements(
@@ -95,8 +96,10 @@ class ModelFiles:
         if (path, used_at) not in self._parsed:
             if path not in self.texts:
                 self.texts[path] = read_text(path, used_at)
+                self._on_disk.add(path)
+            read = parse_saved if path in self._on_disk else parse
             faults = Problems()
-            statements = parse(self.texts[path], str(path), faults, used_at)
+            statements = read(self.texts[path], str(path), faults, used_at)
             self._parsed[path, used_at] = statements, faults.found
         statements, found = self._parsed[path, used_at]
         problems.found += found

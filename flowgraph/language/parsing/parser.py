@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import io
+import pickle
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import NoReturn
@@ -14,7 +16,7 @@ import lark
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 from lark.lexer import BasicLexer, LexerThread
 
-from flowgraph.cache import cached
+from flowgraph.cache import cached, source_digest
 from flowgraph.diagnostics import Diagnostic, Place, Problems, fail
 from flowgraph.language.expressions import Word
 from flowgraph.language.parsing import syntax_errors
@@ -24,6 +26,8 @@ from flowgraph.language.statements import Choice, Definition, Equation, Replace,
 from flowgraph.resources import GRAMMAR
 from flowgraph.version import __version__
 
+# Every package whose source can change what a text is parsed to. A test compares it with the imports.
+SOURCE_PACKAGES = ("data", "diagnostics", "language")
 DEEPEST_EXPRESSION = 120
 MOST_STATEMENTS = 100_000
 _LONGEST_KEPT = 50_000
@@ -31,8 +35,13 @@ _OPTION_BLOCK = re.compile(r"\s*([^\W\d]\w*)\s*:\s*(#.*)?$")
 
 
 @cache
+def _grammar_text() -> str:
+    return GRAMMAR.read_text(encoding="utf-8")
+
+
+@cache
 def _grammar() -> Lark:
-    text = GRAMMAR.read_text(encoding="utf-8")
+    text = _grammar_text()
 
     def build() -> bytes:
         tables = io.BytesIO()
@@ -60,6 +69,23 @@ def parse(
     statements, errors = read(text, file, used_at)
     problems.found += errors
     return statements
+
+
+def parse_saved(
+    text: str, file: str, problems: Problems, used_at: Place | None = None
+) -> tuple[Statement, ...]:
+    """As `parse`, for a text that is likely to come again: its statements go in the user's cache."""
+
+    def build() -> bytes:
+        faults = Problems()
+        statements = parse(text, file, faults, used_at)
+        with suppress(RecursionError):
+            return b"" if faults.found else pickle.dumps(statements)
+        return b""
+
+    edition = source_digest(*SOURCE_PACKAGES), lark.__version__, sys.version, _grammar_text()
+    kept = cached("statements", ascii((edition, text, file, used_at)), build)
+    return pickle.loads(kept) if kept else parse(text, file, problems, used_at)
 
 
 @lru_cache(maxsize=128)  # An editor asks again at each key, when all files but one are unchanged.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import NoReturn
 
 import numpy as np
@@ -65,6 +66,7 @@ def report_failure(
     fail(code, f"{sentence} {', '.join(where)}".rstrip(", ") + ".", guard.place, "\n".join(lines))
 
 
+@lru_cache(maxsize=4)
 def is_random(model: CheckedModel) -> bool:
     """Whether the model has any random draw."""
     terms = (term for variable in model.variables.values() for term in variable.terms())

@@ -17,6 +17,8 @@ from flowgraph.runtime.setup.binding import Binding
 
 Gathered = dict[tuple[Any, ...], np.ndarray]  # An (elements, replicates) array for each key
 
+_MOST_COPIED = 10_000  # Numbers
+
 
 def result_rows(binding: Binding) -> tuple[dict[tuple[Any, ...], slice], int]:
     """The rows of each result in a `(rows, replicates)` table of them all, and the number of rows."""
@@ -43,6 +45,8 @@ def run_ensemble(
     workers = [
         _idle_worker(binding).joining(ensemble) for _ in range(min(threads, ensemble.blocks))
     ]
+    if ensemble.is_lone:
+        ensemble.table = workers[0].results
     try:
         running = [in_background(worker.work) for worker in workers[is_brief:]]
         if is_brief:
@@ -57,7 +61,7 @@ def run_ensemble(
         future.result()
     if failed := [worker for worker in workers if worker.failed_block is not None]:
         interruptibly(min(failed, key=lambda worker: worker.failed_block or 0).explain)
-    binding.idle_workers.extend(workers)
+    binding.idle_workers.extend(() if ensemble.is_lone else workers)
     for worker in workers:
         del worker.ensemble  # Or it would keep the results alive.
     return {key: ensemble.table[rows] for key, rows in ensemble.rows.items()}
@@ -85,7 +89,9 @@ class _Ensemble:
         self.rows, count = result_rows(binding)
         hint = "Run fewer replicates, or save yearly outputs rather than every step."
         mem.require_room(count * len(replicates), "The results", hint)
-        self.table = np.empty((count, len(replicates)))
+        # The results of one long run are not copied: its worker gives up its own.
+        self.is_lone = len(replicates) == self.width == 1 and count > _MOST_COPIED
+        self.table = np.empty((0 if self.is_lone else count, len(replicates)))
         self._remaining = iter(range(self.blocks))
         self._lock = threading.Lock()
 
@@ -110,10 +116,9 @@ class _Worker:
     def __init__(self, binding: Binding) -> None:
         self.backend, self.arrays = binding.backend, binding.backend.program.arrays
         self.memory: Memory = dict(binding.memory)
-        self.step, self.interrupt, self.is_resumed = (np.zeros(1, np.int64) for _ in range(3))
+        self.step, self.interrupt = np.zeros(1, np.int64), np.zeros(1, np.int64)
         self.memory[self.arrays["progress",]] = self.step
         self.memory[self.arrays["interrupt",]] = self.interrupt
-        self.memory[self.arrays["is_resumed",]] = self.is_resumed
         self.given, width = self._arrays("block"), self.backend.width
         mem.allocate([*self.given, *self._arrays("ahead")], self.memory, width)
         rows, count = result_rows(binding)
@@ -163,7 +168,8 @@ class _Worker:
             lanes[:, len(numbers) :] = values[:, -1:]  # Spare lanes repeat the last replicate.
         while (status := self.call()) >= p.GROW:
             self._grow(self.backend.program.capacities[status - p.GROW])
-        self.is_resumed[0] = 0
+        if status == p.DONE and ensemble.is_lone:
+            return
         if status == p.DONE:
             ensemble.table[:, columns] = self.results[:, : len(numbers)]
             self.step[0] = 0
@@ -178,10 +184,7 @@ class _Worker:
         """Doubles a ring buffer that overflowed, for later runs too, and resets the block to rerun."""
         self.memory[capacity] = self.ensemble.binding.memory[capacity] = self.memory[capacity] * 2
         self._allocate()
-        self.is_resumed[0] = 1
-        for key, rows in self.ensemble.rows.items():
-            if key != p.FAILED_LANES:  # The tables may have marked some.
-                self.results[rows] = 0
+        self.results.fill(0)
 
     def explain(self) -> None:
         """Raises the error that describes why this worker's block failed."""

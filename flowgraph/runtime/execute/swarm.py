@@ -39,7 +39,7 @@ class Swarm:
         self.count = design["replicates", "noise"].shape[1]
         self.memory = dict(binding.memory)
         self.step, self._has_begun = binding.timeline.start, False
-        for name in (*_SETTINGS, "progress", "is_resumed"):
+        for name in (*_SETTINGS, "progress"):
             self._give(name, np.zeros(1, np.int64))
         self._give("interrupt", interrupt)
         self._give("reported_steps", np.array([LONGEST_SEGMENT]))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from flowgraph.data.results.disk_tables import loaded, spans
+from flowgraph.data.results.disk_tables import BLOCK, loaded, spans
 from flowgraph.diagnostics import fail, listing
 from flowgraph.model.checked_model import CheckedModel
 from flowgraph.model.flow_network import ledger_groups
@@ -75,7 +76,8 @@ def closed_ledgers(model: CheckedModel, gathered: Gathered, replicates: np.ndarr
         entries = tuple(Entry(key[1], key[2], gathered[key][0]) for key in keys if key in gathered)
         ledgers.append(Ledger(tuple(group), str(model.holders[group[0]].unit), entries))
 
-    for index, ledger in enumerate(ledgers):
+    for index in _in_doubt(ledgers):
+        ledger = ledgers[index]
         is_signed = all(model.holders[name].may_be_negative for name in ledger.holders)
         if is_signed and ledger.imbalance.max() > TOLERANCE:
             # What a two-way flow brings and takes back cancels in its account, leaving only rounding.
@@ -83,6 +85,20 @@ def closed_ledgers(model: CheckedModel, gathered: Gathered, replicates: np.ndarr
             ledgers[index] = replace(ledger, least_throughput=float(max(sizes)))
         _require_closed(ledgers[index], model, replicates)
     return ledgers
+
+
+def _in_doubt(ledgers: list[Ledger]) -> Iterable[int]:
+    """The indices of the ledgers that may be open. Many short ones are sifted in one pass."""
+    entries = [entry for ledger in ledgers for entry in ledger.entries]
+    if len(ledgers) < 2 or len(entries) * len(entries[0].values) > BLOCK:
+        return range(len(ledgers))
+    signs = np.array([[1 if entry.kind in KINDS[:2] else -1] for entry in entries])
+    signed = np.array([entry.values for entry in entries]) * signs
+    firsts = np.cumsum([0, *(len(ledger.entries) for ledger in ledgers[:-1])])
+    with np.errstate(all="ignore"):
+        net, gross = (np.add.reduceat(part, firsts) for part in (signed, np.abs(signed)))
+        is_closed = (np.abs(net) <= gross * (TOLERANCE / 4)) & np.isfinite(gross)
+    return np.flatnonzero(~is_closed.all(axis=1)).tolist()
 
 
 def _require_closed(ledger: Ledger, model: CheckedModel, replicates: np.ndarray) -> None:

@@ -158,6 +158,7 @@ class _Binder:
             "drawn_years": years + 1,
             "finished_words": -(-len(whole) // YEARS_IN_A_WORD),
             "whole_years": whole,
+            **self._rings_ahead(),
         }
         for name, value in settings.items():
             self.set_array((name,), value)
@@ -176,6 +177,15 @@ class _Binder:
         self._bind_series(in_run, bounds)
         self.problems.raise_any()
         self.allocate_shared(with_rows=True)
+
+    def _rings_ahead(self) -> dict[str, int]:
+        """The size of each replicate's own tables, which hold only the steps that are in reach."""
+        timeline = self.binding.timeline
+        steps, reach = len(timeline), timeline.start  # Its margin allows for every window.
+        rows = 1 << ((len(self.binding.placement.rounds) + 1) * reach + 1).bit_length()
+        if rows >= steps or self.model.varied.can_pause:
+            return {"reach": steps, "rows_ahead": steps, "row_mask": -1}
+        return {"reach": reach, "rows_ahead": rows, "row_mask": rows - 1}
 
     def _bind_series(
         self, in_run: np.ndarray, bounds: dict[str, tuple[np.ndarray, np.ndarray]]
@@ -198,9 +208,9 @@ class _Binder:
             if kind != "compute" or name not in tabulated:
                 continue
             variable, needed = self.model.variables[name], needs.get(name, np.zeros_like(in_run))
-            self.set_array(
-                ("needed", name), masks.setdefault(needed.tobytes(), needed.astype(np.int64))
-            )
+            if (bits := np.packbits(needed).tobytes()) not in masks:
+                masks[bits] = needed.astype(np.int64)
+            self.set_array(("needed", name), masks[bits])
             if isinstance(variable, Window):
                 needed = widened(needed, *bounds[name])
             elif isinstance(variable, Series) and not variable.source_year:

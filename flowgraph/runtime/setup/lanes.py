@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from flowgraph.compiler.plan.placement import place
 from flowgraph.model.checked_model import CheckedModel
 
 LANES = 8
-_FEWEST_REPLICATES_DOUBLED = 256  # Fewer would leave some threads without a block.
-_MOST_CELLS_DOUBLED = 1000
+_FEWEST_BLOCKS = 3  # So that spare lanes and idle threads waste little
+_MOST_CELLS = 1000  # A larger state, for more lanes, would not stay in the processor's cache.
+_MOST_PLAIN_CELLS = 20
 
 
 def lanes_for(model: CheckedModel, replicates: int) -> int:
     """The number of lanes to compile a model for.
 
-    All lanes share the bookkeeping of delays and cohorts, so a model with those is quicker with
-    twice the lanes, provided that its state is small.
+    All lanes share the bookkeeping of delays, cohorts and junctions, and more lanes hide the wait
+    for a draw. But a long loop over plain stocks is quickest when its values fit in registers.
     """
     if replicates == 1:
         return 1
     holders = model.holders.values()
-    has_slots = any(holder.kind in ("delay", "cohorts") for holder in holders)
+    is_plain = all(holder.kind == "stock" for holder in holders)
     cells = sum(model.cells(holder.dims) for holder in holders)
-    is_small = cells <= _MOST_CELLS_DOUBLED and not place(model).rounds
-    is_doubled = has_slots and is_small and replicates >= _FEWEST_REPLICATES_DOUBLED
-    return 2 * LANES if is_doubled else LANES
+    if cells > (_MOST_PLAIN_CELLS if is_plain else _MOST_CELLS):
+        return LANES
+    return next((lanes for lanes in (32, 16) if replicates >= _FEWEST_BLOCKS * lanes), LANES)

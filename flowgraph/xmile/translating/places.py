@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from flowgraph.diagnostics import Place, Problems
-from flowgraph.language.parsing.parser import parse
+from flowgraph.language.parsing.parser import parse_saved
 from flowgraph.language.statements import Statement
 from flowgraph.xmile.translating.translation import Translation
 
@@ -42,7 +42,7 @@ def placed_statements(translation: Translation, path: Path) -> tuple[Statement, 
         return item
 
     faults = Problems()
-    statements = parse(translation.text, str(path), faults)
+    statements = parse_saved(translation.text, str(path), faults)
     faults.found = [relocated(found) for found in faults.found]
     faults.raise_any()
     return relocated(statements)

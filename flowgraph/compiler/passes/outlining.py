@@ -1,0 +1,178 @@
+"""Outlining: cuts a long section into pieces, which are compiled and cached one by one.
+
+An edit to one equation then compiles only the piece that it is in. LLVM's time also grows faster
+than the size of a function. The section must have been through common subexpression elimination.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from flowgraph.compiler.passes.array_contraction import contractible_arrays
+from flowgraph.ir import program as p
+from flowgraph.ir.program import Array, Value
+
+LONGEST_WHOLE = 1200  # Statements. A shorter section compiles quickly, and keeps its registers.
+LONGEST_PIECE = 400
+
+
+@dataclass(eq=False)
+class Piece:
+    """Statements that are called as a function. Any status but DONE ends the caller too."""
+
+    body: list[p.Statement]
+    arrays: list[Array] = field(default_factory=list)  # In memory, in the order of first use
+    temporaries: list[Array] = field(default_factory=list)  # Of no use before or after a call
+
+
+class _Summary(NamedTuple):
+    statement: p.Statement
+    size: int
+    names_read: dict[Value, None]  # Of those that are made outside it
+
+
+def outline(body: Sequence[p.Statement], contracts: bool) -> list[p.Statement | Piece]:
+    """The skeleton of `body`: its loop over the steps and long branches, with pieces for the rest.
+
+    It is empty if `body` is short. Unless it `contracts`, only single values become a piece's temporaries.
+    """
+    outliner = _Outliner()
+    if sum(outliner.summary(statement).size for statement in body) <= LONGEST_WHOLE:
+        return []
+    skeleton = outliner.block(body, may_enter_loops=True)
+    outliner.export(contracts)
+    return skeleton
+
+
+class _Outliner:
+    def __init__(self) -> None:
+        self.summaries: dict[int, _Summary] = {}
+        self.pieces: list[Piece] = []
+        self.slots: dict[Value, Array] = {}  # For the names that are read outside their piece
+
+    def summary(self, statement: p.Statement) -> _Summary:
+        if id(statement) not in self.summaries:
+            size, read = 1, dict.fromkeys(_names_in(p.operands(statement)))
+            if isinstance(statement, p.Loop | p.If | p.While):
+                made = {statement.counter} if isinstance(statement, p.Loop) else set()
+                for inner in map(self.summary, statement.body):
+                    size += inner.size
+                    read.update((name, None) for name in inner.names_read if name not in made)
+                    if isinstance(inner.statement, p.Let):
+                        made.add(inner.statement.name)
+            self.summaries[id(statement)] = _Summary(statement, size, read)
+        return self.summaries[id(statement)]
+
+    def slot(self, name: Value) -> Array:
+        if name not in self.slots:
+            self.slots[name] = Array(("passed",), "work", name.kind, name.is_wide)
+        return self.slots[name]
+
+    def block(self, body: Sequence[p.Statement], may_enter_loops: bool) -> list[Any]:
+        """A loop over labels or broods is never entered, as each pass would pay for the calls."""
+        skeleton: list[p.Statement | Piece] = []
+        run: list[_Summary] = []
+        for item in map(self.summary, body):
+            statement = item.statement
+            is_open = isinstance(statement, p.If) or (
+                may_enter_loops and isinstance(statement, p.Loop) and statement.stop.op == "name"
+            )
+            if not is_open or item.size <= LONGEST_PIECE:
+                run.append(item)
+                continue
+            assert isinstance(statement, p.If | p.Loop)
+            skeleton += map(self.piece, _cut(run))
+            run = []
+            skeleton += [
+                p.Let(name, self.slot(name).value) for name in _names_in(p.operands(statement))
+            ]
+            inner = self.block(statement.body, may_enter_loops and isinstance(statement, p.If))
+            if isinstance(statement, p.Loop):
+                inner.insert(0, self.saving(statement.counter))
+            skeleton.append(statement._replace(body=inner))
+        return [*skeleton, *map(self.piece, _cut(run))]
+
+    def piece(self, run: list[_Summary]) -> Piece:
+        piece, known = Piece([]), set()
+        for statement, _, names_read in run:
+            for name in names_read:
+                if name not in known:
+                    known.add(name)
+                    piece.body.append(p.Let(name, self.slot(name).value))
+            if isinstance(statement, p.Let):
+                known.add(statement.name)
+            piece.body.append(statement)
+        self.pieces.append(piece)
+        return piece
+
+    def saving(self, name: Value) -> p.Store:
+        return p.Store(self.slot(name), p.as_value(0, "int"), name)
+
+    def export(self, contracts: bool) -> None:
+        """Makes each piece save the names that others read, and finds which arrays it shares."""
+        users: Counter[Array] = Counter()
+        for piece in self.pieces:
+            body, piece.body = piece.body, []
+            for statement in body:
+                piece.body.append(statement)
+                slot = self.slots.get(statement.name) if isinstance(statement, p.Let) else None
+                if slot and isinstance(statement, p.Let) and statement.value.data is not slot:
+                    piece.body.append(self.saving(statement.name))
+            piece.arrays = list(dict.fromkeys(_arrays_in(piece.body)))
+            users.update(piece.arrays)
+        users.update(self.slots.values())  # The skeleton reads some.
+        for piece in self.pieces:
+            own = {
+                array
+                for array in contractible_arrays(piece.body)
+                if users[array] == 1 and (contracts or array.is_local)
+            }
+            piece.temporaries = [array for array in piece.arrays if array in own]
+            piece.arrays = [array for array in piece.arrays if array not in own]
+
+
+def _cut(run: list[_Summary]) -> Iterator[list[_Summary]]:
+    """Cuts where the fewest names are live. That seldom moves when statements are added earlier."""
+    last_read = {name: at for at, item in enumerate(run) for name in item.names_read}
+    changes = [0] * (len(run) + 1)
+    for at, item in enumerate(run):
+        if isinstance(item.statement, p.Let) and item.statement.name in last_read:
+            changes[at + 1] += 1
+            changes[last_read[item.statement.name] + 1] -= 1
+    live, sizes = list(accumulate(changes)), [0, *accumulate(item.size for item in run)]
+    first = 0
+    while first < len(run):
+        last = first + 1
+        while last < len(run) and sizes[last + 1] - sizes[first] <= LONGEST_PIECE:
+            last += 1
+        if last < len(run):
+            long_enough = sizes[first] + LONGEST_PIECE // 3
+            ends = [at for at in range(first + 1, last) if sizes[at] >= long_enough]
+            last = min([*ends, last], key=lambda at: (live[at], -run[at].size))
+        yield run[first:last]
+        first = last
+
+
+def _names_in(values: Sequence[Value]) -> Iterator[Value]:
+    for value in values:
+        if value.op == "name":
+            yield value
+        elif value.args:
+            yield from _names_in(value.args)
+
+
+def _arrays_in(body: Sequence[p.Statement]) -> Iterator[Array]:
+    for statement in body:
+        if isinstance(statement, p.Store):
+            yield statement.array
+        waiting = list(p.operands(statement))
+        for value in waiting:
+            if value.op == "load":
+                yield value.data
+            waiting += value.args
+        if isinstance(statement, p.Loop | p.If | p.While):
+            yield from _arrays_in(statement.body)
