@@ -25,7 +25,8 @@ import flowgraph
 from benchmarks import peers
 from benchmarks.river_model import RATES, STAGES, River
 from flowgraph.api.model import Model
-from flowgraph.compiler.llvm.jit import NativeBackend, Processor, host
+from flowgraph.compiler.llvm.jit import NativeBackend
+from flowgraph.compiler.llvm.object_code import Processor, host
 from flowgraph.language.assembly.files import ModelFiles
 from flowgraph.runtime.runner import Runner
 

@@ -8,10 +8,13 @@ from functools import partial
 import llvmlite.binding as llvm
 import pytest
 
+from flowgraph.cache import source_files
 from flowgraph.compiler.llvm import jit
-from flowgraph.compiler.llvm.cache_key import source_files
-from flowgraph.compiler.llvm.jit import NativeBackend, Processor, host, object_code
+from flowgraph.compiler.llvm.cache_key import SOURCE_PACKAGES
+from flowgraph.compiler.llvm.jit import NativeBackend, machine_code
+from flowgraph.compiler.llvm.object_code import Processor, host, object_code
 from flowgraph.compiler.lower.pipeline import lower
+from flowgraph.language.parsing import parser
 from flowgraph.runtime.setup.options import RunOptions
 from tests.compiler.running import assert_same_bits, numbers, runner
 from tests.support import ROOT
@@ -48,7 +51,7 @@ def test_narrower_vectors_give_the_same_bits(bench, name, needs):
 
 def test_a_large_ensemble_has_more_lanes_and_the_same_bits(bench):
     model = runner(bench, MODEL)
-    assert [model.lanes(RunOptions(), count) for count in (1, 11, 300)] == [1, 8, 16]
+    assert [model.lanes(RunOptions(), count) for count in (1, 11, 300)] == [1, 8, 32]
     many = numbers(model.run(RunOptions(replicates=300)))
     assert_same_bits(numbers(model.run(RunOptions(replicates=11))), many, slice(11))
 
@@ -59,8 +62,8 @@ def test_it_compiles_for_arm(bench, lanes):
     llvm.initialize_all_asmprinters()
     program = lower(runner(bench, MODEL).prepare(RunOptions())[0])
     arm = Processor("aarch64-unknown-linux-gnu", "generic", "+neon")
-    code = object_code(program, program.sections, lanes, False, arm)
-    assert struct.unpack_from("<4s14xH", code) == (b"\x7fELF", _ELF_AARCH64)
+    for code in machine_code(program, program.sections, lanes, False, arm).objects:
+        assert struct.unpack_from("<4s14xH", code) == (b"\x7fELF", _ELF_AARCH64)
 
 
 def test_code_is_compiled_again_only_if_changed_or_damaged(bench, tmp_path, monkeypatch):
@@ -71,26 +74,36 @@ def test_code_is_compiled_again_only_if_changed_or_damaged(bench, tmp_path, monk
     )
 
     def run(text):
-        return numbers(runner(bench, text).run(RunOptions()))["fish"][-1].item(), len(compiled)
+        compiled.clear()
+        return numbers(runner(bench, text).run(RunOptions()))["fish"][-1].item(), any(compiled)
 
-    assert run(SMALL) == (1, 1)
-    assert run("# Only a comment\n" + SMALL) == (1, 1)
-    assert run(SMALL.replace("0.5", "0.75")) == (0.125, 2)
-    for entry in (tmp_path / "cache").glob("code-*"):
+    assert run(SMALL) == (1, True)
+    assert run("# Only a comment\n" + SMALL) == (1, False)
+    assert run(SMALL.replace("0.5", "0.75")) == (0.125, True)
+    for entry in (tmp_path / "cache").glob("[cm]od*"):
         entry.write_bytes(entry.read_bytes()[:-100])
-    assert run(SMALL) == (1, 3)
+    assert run(SMALL) == (1, True)
 
 
-def test_the_cache_key_covers_all_the_source_that_machine_code_is_made_by():
-    script = "import sys, flowgraph.compiler.llvm.jit; print(*sys.modules)"
+@pytest.mark.parametrize(
+    ("maker", "packages"),
+    [("compiler.llvm.jit", SOURCE_PACKAGES), ("language.parsing.parser", parser.SOURCE_PACKAGES)],
+)
+def test_a_cache_key_covers_all_the_source_that_its_entry_is_made_by(maker, packages):
+    script = f"import sys, flowgraph.{maker}; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT
     )
-    no_bearing = ("flowgraph.cache", "flowgraph.diagnostics", "flowgraph.version")
+    no_bearing = (
+        "flowgraph.cache",
+        "flowgraph.diagnostics",
+        "flowgraph.resources",
+        "flowgraph.version",
+    )
     used = {
         ROOT.joinpath(*name.split(".")).with_suffix(".py")
         for name in loaded.stdout.split()
         if name.startswith("flowgraph.") and not name.startswith(no_bearing)
     }
     modules = {path for path in used if path.exists()}
-    assert modules and modules <= set(source_files())
+    assert modules and modules <= set(source_files(*packages))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -43,6 +44,7 @@ _ACROSS_LANES = {"any": "or", "lowest": "smin", "highest": "smax"}
 
 # LLVM's compile time is superlinear in the length of a basic block.
 _LONGEST_BASIC_BLOCK = 500
+_TESTED_TOGETHER = 8
 
 
 class FunctionEmitter:
@@ -61,6 +63,8 @@ class FunctionEmitter:
         self.entry: list[str] = []
         self.locals: dict[object, str] = {}
         self.required: list[Register] = []  # Since the last branch
+        self.to_be_finite: list[Register] = []  # Likewise
+        self.definitions: dict[p.Value, p.Value] = {}
         self.names: dict[p.Value, Register] = {}
         self.in_statement: dict[p.Value, Register] = {}
 
@@ -96,6 +100,7 @@ class FunctionEmitter:
             match statement:
                 case p.Let(name, value):
                     self.names[name] = self.value(value)
+                    self.definitions[name] = value
                 case p.Store():
                     self.store(statement)
                 case p.Loop():
@@ -180,6 +185,11 @@ class FunctionEmitter:
     def flag_failures(self) -> None:
         """Folds the pending requirements into the failure flag, with one reduction per vector type."""
         text = self.text
+        for first in range(0, len(self.to_be_finite), _TESTED_TOGETHER):
+            self.required.append(
+                self.are_finite(self.to_be_finite[first : first + _TESTED_TOGETHER])
+            )
+        self.to_be_finite = []
         by_type: dict[str, Register] = {}
         for holds in self.required:
             so_far = by_type.get(holds.type)
@@ -189,10 +199,31 @@ class FunctionEmitter:
             is_well = text.binary("and", self.nothing_failed(), text.across("and", holds))
             text.do(f"store {text.binary('xor', is_well, 1)}, ptr {self.local('failure', 'i1')}")
 
+    def are_finite(self, numbers: list[Register]) -> Register:
+        """Zero times a number is NaN unless it is finite, so each takes one instruction."""
+        total = zero = constant("double", 0.0)
+        for number in numbers:
+            total = self.text.call("llvm.fmuladd.f64", "double", number, zero, total)
+        return self.text.binary("fcmp ord", total, total)
+
+    def scalar_to_be_finite(self, holds: p.Value) -> Register | None:
+        """The number, if `holds` says only that one shared by all lanes is finite."""
+        test = self.definitions.get(holds)
+        if test is None or test.op != "lt" or not test.args[1].is_constant(math.inf):
+            return None
+        size = self.definitions.get(test.args[0])
+        if size is None or size.op != "abs":
+            return None
+        number = self.names.get(size.args[0])
+        return number if number and number.type == "double" else None
+
     def require(self, statement: p.Require) -> None:
         text = self.text
         if not self.explains:
-            self.required.append(self.value(statement.holds))
+            if number := self.scalar_to_be_finite(statement.holds):
+                self.to_be_finite.append(number)
+            else:
+                self.required.append(self.value(statement.holds))
             return
         fails = text.binary("xor", self.value(statement.holds), 1)
         any_fails = text.across("or", fails)

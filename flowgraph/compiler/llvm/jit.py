@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import ctypes
 import marshal
-import threading
+import os
 from collections.abc import Callable, Collection
-from functools import cache, partial
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
@@ -15,35 +15,14 @@ import numpy as np
 from flowgraph.cache import cached
 from flowgraph.compiler.llvm.cache_key import compiler_edition, fingerprint
 from flowgraph.compiler.llvm.module import modules_of
+from flowgraph.compiler.llvm.object_code import USING_LLVM, Processor, host, object_code
 from flowgraph.ir import program as p
 from flowgraph.ir import special_functions
 from flowgraph.ir.backend_protocol import Failure, Memory
 
 _SECTION = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3)
 _CACHE_LINE = 64
-_COMPILING = threading.RLock()
-
-
-class Processor(NamedTuple):
-    """A compilation target, as LLVM names it."""
-
-    triple: str
-    name: str
-    features: str = ""
-
-    def machine(self, effort: int) -> Any:
-        target = llvm.Target.from_triple(self.triple)
-        return target.create_target_machine(self.name, self.features, opt=effort, jit=True)
-
-
-@cache
-def host() -> Processor:
-    with _COMPILING:
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        llvm.initialize_native_asmparser()
-        features = llvm.get_host_cpu_features().flatten()
-        return Processor(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
+_MOST_THREADS = 8
 
 
 class MachineCode(NamedTuple):
@@ -64,46 +43,17 @@ def machine_code(
     """Compiles the modules that the cache lacks. With `explains`, the code reports its first failure."""
     has_avx512 = "+avx512f" in processor.features.split(",")
     writers, private_numbers = modules_of(program, sections, width, explains, has_avx512)
-    objects = [
-        cached(
-            "module",
-            _cache_key(width, processor, effort, name),
-            partial(object_code, write, processor, effort),
-        )
-        for name, write in writers.items()
-    ]
-    return MachineCode(objects, private_numbers)
 
+    def compiled(name: str) -> bytes:
+        key = _cache_key(width, processor, effort, name)
+        return cached("module", key, lambda: object_code(writers[name](), processor, effort))
 
-def object_code(write: Callable[[], str], processor: Processor, effort: int) -> bytes:
-    text = write()
-    with _COMPILING:
-        machine = _kept_machine(processor, effort)
-        module = llvm.parse_assembly(text)
-        module.triple, module.data_layout = processor.triple, str(machine.target_data)
-        module.verify()
-        _optimise(module, machine)
-        return bytes(machine.emit_object(module))
-
-
-@cache
-def _kept_machine(processor: Processor, effort: int) -> Any:
-    return processor.machine(effort)
-
-
-def _optimise(module: Any, machine: Any) -> None:
-    """Runs only a few LLVM passes, as vectorisation and common subexpression elimination are done."""
-    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
-    passes = llvm.create_new_module_pass_manager()
-    passes.add_always_inliner_pass()
-    passes.add_sroa_pass()
-    passes.add_simplify_cfg_pass()
-    passes.add_aggressive_dce_pass()
-    passes.run(module, builder)
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        return MachineCode(list(pool.map(compiled, writers)), private_numbers)
 
 
 def _loaded(code: MachineCode, processor: Processor) -> Any:
-    with _COMPILING:
+    with USING_LLVM:
         for op in special_functions.SCIPY_NAMES:
             if any(f"scipy.{op}".encode() in item for item in code.objects):
                 llvm.add_symbol(f"scipy.{op}", special_functions.address(op))
@@ -156,7 +106,7 @@ class NativeBackend:
     def _bound(
         self, code: MachineCode, engine: Any, section: str, memory: Memory, report: np.ndarray
     ) -> Callable[[], int]:
-        with _COMPILING:
+        with USING_LLVM:
             function = _SECTION(engine.get_function_address(section))
         arrays = [memory.get(array) for array in self.program.arrays.values()]
         addresses = np.array(

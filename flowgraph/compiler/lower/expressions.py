@@ -357,6 +357,8 @@ def _guarded(term: Guarded, value: Value, here: EvalSite, context: Context) -> V
     holds = (above if can_be_low else p.TRUE) & (below if can_be_high else p.TRUE)
     if holds.op == "constant" and not known.is_number:
         holds = below
+    elif (guard.low, guard.high) == (-math.inf, math.inf) and holds.op != "constant":
+        holds = p.is_finite(value)
     is_summed = term in context.summed_rates
     context.require(holds, guard, here, value, term.args[0], is_rechecked=is_summed)
     if is_summed and can_be_low:  # The sum would not show a negative rate.
