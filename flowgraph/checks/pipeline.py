@@ -13,7 +13,7 @@ from flowgraph.checks.whole_model.whole_animals import mark_whole_holders
 from flowgraph.diagnostics import Problems, fail
 from flowgraph.language.assembly.assemble import assemble
 from flowgraph.language.assembly.files import ModelFiles
-from flowgraph.language.parsed_model import full_name
+from flowgraph.language.parsed_model import ParsedModel, full_name
 from flowgraph.language.parsing.recovery import without_echoes
 from flowgraph.model.checked_model import (
     CheckedModel,
@@ -33,14 +33,15 @@ def check_model(
     bound: Collection[str] = (),
     save: Collection[str] = (),
     varied: PerReplicateInputs | None = None,
+    parsed: ParsedModel | None = None,
 ) -> CheckedModel:
     """Parses and checks a model, and raises FlowgraphError if it has mistakes.
 
     `bound` names the inputs and draws that a run gives values to. `save` names the values to report
-    besides the model's outputs.
+    besides the model's outputs. `parsed` is the model, if it has been assembled without errors.
     """
     problems = Problems()
-    parsed = assemble(files, choose or {}, problems)
+    parsed = parsed or assemble(files, choose or {}, problems)
     faults = Problems()
     with faults.gathering():
         model = CheckedModel(

@@ -8,7 +8,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -42,12 +41,12 @@ from flowgraph.model.terms import (
 )
 from flowgraph.runtime.common.failures import is_random
 from flowgraph.runtime.experiment import Design
-from flowgraph.runtime.runner import Runner, native_backend
+from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
 
 _MOST_REPLICATES = 16
 _MOST_FLOW_STEPS = 1_000_000  # Steps times flows, over all replicates, before there is only one
-_MOST_FLOW_STEPS_UNOPTIMISED = 10_000_000  # In a longer run, better code repays its compiling.
+_MOST_PASSES_UNOPTIMISED = 300_000  # More than for other runs, as its code is used only once
 
 Key = tuple[str, str]  # What is measured, and of which flow, holder, draw or summary
 
@@ -110,16 +109,16 @@ def trial_run(runner: Runner, options: RunOptions) -> TrialRun:
     model, _ = runner.prepare(options)
     model.observations.clear()
     _Probes(model, place(copy.copy(model)).deferred).add_all()
-    span = model.timing.timeline(*options.span(model.timing), margin=1)
-    size = (span.stop - span.start) * max(sum(model.cells(f.dims) for f in model.flows.values()), 1)
-    if size < _MOST_FLOW_STEPS_UNOPTIMISED and runner.make_backend is native_backend:
-        runner.make_backend = partial(native_backend, effort=0)
-    experiment, count = runner.experiment(options, lanes=1), 1
+    runner.passes_unoptimised = _MOST_PASSES_UNOPTIMISED
+    experiment = runner.experiment(options, lanes=1)
+    timeline = experiment.binding.timeline
+    steps, count = timeline.stop - timeline.start, 1
     if is_random(model) and not options.deterministic:
-        count = min(max(_MOST_FLOW_STEPS // size, 1), _MOST_REPLICATES)
+        size = steps * sum(model.cells(flow.dims) for flow in model.flows.values())
+        count = min(max(_MOST_FLOW_STEPS // max(size, steps), 1), _MOST_REPLICATES)
     return TrialRun(
         experiment.run(Design(np.arange(1, count + 1))).arrays,
-        experiment.binding.timeline,
+        timeline,
         count,
         bool(experiment.binding.sources.synthetic),
     )

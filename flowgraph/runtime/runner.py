@@ -34,6 +34,7 @@ from flowgraph.runtime.mixture import Mixture
 from flowgraph.runtime.protected_files import origins
 from flowgraph.runtime.results.ledger import Ledger
 from flowgraph.runtime.setup.binding import Binding, bind
+from flowgraph.runtime.setup.effort import MOST_PASSES_UNOPTIMISED, passes_of
 from flowgraph.runtime.setup.lanes import LANES, lanes_for
 from flowgraph.runtime.setup.observed import Observed
 from flowgraph.runtime.setup.options import RunOptions
@@ -102,6 +103,7 @@ class Runner:
         self._checked: dict[Any, CheckedModel] = {}
         self._compiled: dict[Any, Backend] = {}
         self.long_sheets = LongSheets()
+        self.passes_unoptimised: float = MOST_PASSES_UNOPTIMISED  # That lone runs may still make
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Machine code belongs to one process; another compiles its own.
@@ -122,7 +124,9 @@ class Runner:
         key = (tuple(sorted(choose.items())), bound, save, varied)
         if key not in self._checked:
             with collector_paused():
-                self._checked[key] = check_model(self.files, choose, bound, save, varied)
+                parsed = self._parsed.get(key[0])
+                self._checked[key] = check_model(self.files, choose, bound, save, varied, parsed)
+            self._parsed[key[0]] = self._checked[key].parsed
         return self._checked[key]
 
     def _assembled(self, choose: Mapping[str, str]) -> ParsedModel:
@@ -170,11 +174,17 @@ class Runner:
             return Mixture(
                 name, choice, options.seed, partial(self._under, options, progress, lanes, name)
             )
-        key = (model, options.deterministic, lanes)
+        if lanes == 1:
+            self.passes_unoptimised -= passes_of(model, options)
+        is_brief = (
+            lanes == 1 and self.passes_unoptimised > 0 and self.make_backend is native_backend
+        )
+        make_backend = partial(native_backend, effort=0) if is_brief else self.make_backend
+        key = (model, options.deterministic, lanes, is_brief)
         if key not in self._compiled:
             with collector_paused():
                 program = lower(model, options.deterministic)
-                compile_it = partial(self.make_backend, program, lanes)
+                compile_it = partial(make_backend, program, lanes)
                 self._compiled[key] = interruptibly(compile_it, progress)
         binding = bind(model, self._compiled[key], options, overrides, self.long_sheets)
         return Experiment(binding, overrides, options.thread_count, progress, options.cluster)

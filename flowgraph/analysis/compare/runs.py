@@ -180,7 +180,7 @@ def _run(
     )
     binding, timeline = experiment.binding, experiment.binding.timeline
     model = runner.prepare(alternative.options)[0]
-    trial = experiment.run(Design(numbers), part_of(progress, 0, 1, passes))
+    trial = experiment.run(Design(numbers), part_of(progress, 0, 1, passes), may_stream=True)
     run = Run(
         outputs={name: by_year(trial.arrays[name], timeline) for name in names},
         renewed={},
@@ -215,5 +215,7 @@ def _renewed(
     experiment: Experiment, numbers: np.ndarray, names: Collection[str], progress: Progress | None
 ) -> dict[str, Yearly]:
     """The outputs of the second pass: the same draws of the params, with fresh noise."""
-    arrays = experiment.run(Design(numbers + numbers.max(), numbers), progress).arrays
+    arrays = experiment.run(
+        Design(numbers + numbers.max(), numbers), progress, may_stream=True
+    ).arrays
     return {name: by_year(arrays[name], experiment.binding.timeline) for name in names}

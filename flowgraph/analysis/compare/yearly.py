@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -10,8 +11,10 @@ from itertools import product
 import numpy as np
 
 from flowgraph.analysis.scores import years_of
+from flowgraph.data.results.disk_tables import loaded, spans
 from flowgraph.data.results.result_array import ResultArray
 from flowgraph.data.timeline import Timeline
+from flowgraph.runtime.common.memory import require_room
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,17 +62,30 @@ def by_year(array: ResultArray, timeline: Timeline) -> Yearly:
         for i in order
     ]
     cells = [", ".join(cell) for cell in product(*labels)]
-    values = array.values.transpose(0, *(i + 1 for i in order), -1)
-    values = values.reshape(len(values), len(cells), len(array.replicates))
-    if array.times is None:
-        return Yearly(values, values, None, np.ones(1), cells)
-    years, starts, steps = np.unique(
-        years_of(array, timeline), return_index=True, return_counts=True
+
+    def by_cell(values: np.ndarray) -> np.ndarray:
+        values = values.transpose(0, *(i + 1 for i in order), -1)
+        return values.reshape(len(values), len(cells), values.shape[-1])
+
+    years, starts, steps = None, np.zeros(1, int), np.ones(1, int)
+    if array.times is not None:
+        years, starts, steps = np.unique(
+            years_of(array, timeline), return_index=True, return_counts=True
+        )
+    shape = len(starts), len(cells), len(array.replicates)
+    require_room(
+        2 * math.prod(shape), "The comparison", "Run fewer replicates, or compare fewer outputs."
     )
-    if len(years) == len(values):
+    if len(starts) == len(array.values):
+        values = by_cell(loaded(array.values))
         return Yearly(values, values, years, steps, cells)
-    means = np.add.reduceat(values, starts) / steps[:, None, None]
-    return Yearly(means, np.fmin.reduceat(values, starts), years, steps, cells)
+    means, lowest = np.empty(shape), np.empty(shape)
+    for year, (first, count) in enumerate(zip(starts, steps, strict=True)):
+        for span in spans(shape[-1], count * len(cells)):  # The steps may be on disk.
+            values = by_cell(loaded(array.values[first : first + count, ..., span]))
+            means[year, :, span] = np.add.reduceat(values, [0])[0] / count
+            lowest[year, :, span] = np.fmin.reduce(values)
+    return Yearly(means, lowest, years, steps, cells)
 
 
 def converted(output: Yearly, scale: float, offset: float) -> Yearly:

@@ -32,10 +32,12 @@ from flowgraph.model.terms import DrawClock, RandomDraw
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.experiment import Design, Experiment, Trial
 from flowgraph.runtime.runner import Runner
+from flowgraph.runtime.setup.lanes import lanes_for
 from flowgraph.runtime.setup.options import RunOptions
 
 MOST_EFFECTS = 600
 _FURTHEST_SCORE = 8  # Beyond it the normal CDF rounds to 1.
+_USUAL_BATCH = 64  # Runs
 _PROBES = (-4, -1, 1, 4)  # The scores at which an effect is tried
 _PROBED_POINTS = 12
 
@@ -75,7 +77,8 @@ class Problem:
         self.varied = PerReplicateInputs(
             fitted, chances=frozenset(self.noises), is_tolerant=True, only_observed=True
         )
-        self.experiment = runner.experiment(self.options, self.varied, progress)
+        lanes = lanes_for(model, _USUAL_BATCH)
+        self.experiment = runner.experiment(self.options, self.varied, progress, lanes)
         self.experiment.require_observations_placed()
         # For each effect: the key of its noise, the index of its year, and its cell
         self.effects: list[tuple[str, int, int]] = []

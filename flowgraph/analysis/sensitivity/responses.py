@@ -21,10 +21,12 @@ from flowgraph.model.terms import RandomDraw
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.experiment import Design, Experiment, Trial
 from flowgraph.runtime.runner import Runner
+from flowgraph.runtime.setup.lanes import lanes_for
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.runtime.setup.overrides import overridden
 
 Options = tuple[int, ...]  # For each choice that is varied, the index of the option taken
+_USUAL_RUNS = 1000
 _EDGE = 1e-12  # Keeps quantiles off 0 and 1, where a distribution may be infinite.
 
 
@@ -117,7 +119,8 @@ class Responses:
             varied = PerReplicateInputs(
                 named("value", "multiple"), named("scale"), frozenset(draws), True
             )
-            experiment = self.runner.experiment(options, varied, self.progress)
+            lanes = lanes_for(structure.model, _USUAL_RUNS)
+            experiment = self.runner.experiment(options, varied, self.progress, lanes)
             self._prepared[key] = _Prepared(options, varied, Batches(experiment), structure)
         return self._prepared[key]
 

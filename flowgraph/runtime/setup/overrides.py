@@ -194,6 +194,9 @@ def overridden(
 
     A setting with more labels overrides one with fewer.
     """
+    is_as_written = not overrides.settings_of(variable.name)
+    if is_as_written and isinstance(variable, Parameter) and not math.isnan(sum(variable.values)):
+        return np.array(variable.values)
     name, shape = own_name(variable.name), [len(model.dimensions[own]) for own in variable.dims]
     values = np.full(shape, np.nan)
     if isinstance(variable, Parameter):
