@@ -4,8 +4,10 @@ from types import SimpleNamespace
 
 import pytest
 
+import flowgraph
 from flowgraph import cache
 from flowgraph.cache import cached
+from flowgraph.language.parsing import parser
 
 
 @pytest.fixture
@@ -124,3 +126,19 @@ def test_on_windows_only_the_users_profile_is_trusted(folder, capsys, monkeypatc
     assert cached("kind", "a", lambda: b"never") == b"kept"
     monkeypatch.setenv("USERPROFILE", str(folder)[:-1])
     assert_done_without(folder, capsys, "outside your user profile")
+
+
+def test_a_file_is_parsed_again_only_if_its_text_or_place_differs(folder, tmp_path, monkeypatch):
+    parsed, parse = [], parser.parse
+    monkeypatch.setattr(parser, "parse", lambda *given: parsed.append(1) or parse(*given))
+
+    def result(name, value):
+        (path := tmp_path / name).write_text(f"time 0 to 1 step 1\nx = {value}\noutput x\n")
+        os.utime(path, (0, 0))
+        return flowgraph.load(path).run()["x"].values.item(0), len(parsed)
+
+    assert [result("a.flow", 1), result("a.flow", 1)] == [(1, 1), (1, 1)]
+    assert [result("a.flow", 2), result("b.flow", 2)] == [(2, 2), (2, 3)]
+    for _ in range(2):
+        with pytest.raises(flowgraph.FlowgraphError, match=r"b\.flow:2"):
+            result("b.flow", "2 +")

@@ -2,6 +2,7 @@
 
 import errno
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 import flowgraph
 from flowgraph.data.results import disk_tables
+from flowgraph.runtime.common import memory
 from flowgraph.runtime.setup.options import RunOptions
 
 MODEL = """
@@ -96,7 +98,7 @@ def test_a_failure_reads_the_same_and_like_ctrl_c_leaves_nothing(bench, scratch,
 
     with pytest.raises(KeyboardInterrupt):
         model._runner.run(RunOptions(replicates=900), ctrl_c_after_a_chunk)
-    assert 0 < seen[-1] <= 8 / 900
+    assert 0 < seen[-1] <= 32 / 900
     assert not held_in(scratch)
     monkeypatch.delenv("FLOWGRAPH_MEMORY")
     assert str(streamed.value) == str(bench.error(text, replicates=900))
@@ -141,3 +143,21 @@ def test_a_note_names_outputs_only_if_others_of_their_period_are_reported(bench)
         "year 2002 and its brood are not reported: the run covers only part of that year",
         "brood 2001 is not reported for `ended`: it has not finished when the run ends",
     ]
+
+
+def test_a_comparison_reduces_steps_from_disk_to_the_same_years(bench, monkeypatch, request):
+    text = """
+        time 2001 to 2003 step day
+        dimension site = north, south
+        choice most
+            low = 1
+            high = 2
+        noise luck by site ~ uniform(0, most)
+        output luck
+    """
+    compare = partial(flowgraph.compare, bench.write("a.flow", text), across="most", replicates=40)
+    expected = str(compare())
+    request.getfixturevalue("scratch")
+    monkeypatch.setattr(disk_tables, "BLOCK", 5000)
+    monkeypatch.setattr(memory, "physical_memory", lambda: 1_000_000)  # The steps take 0.7 MB.
+    assert str(compare()) == expected

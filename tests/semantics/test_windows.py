@@ -118,3 +118,24 @@ def test_looking_back_a_calendar_year_on_a_stock(bench):
 def test_a_season_that_is_split_or_holds_no_step_is_refused(bench, season):
     error = bench.error(f"time 2020 to 2021 step month\noutput y = mean(month over {season})")
     assert error.code == "bad-window"
+
+
+@pytest.mark.parametrize("time", ["2001 to 2003 step day", "0 to 900 [day] step 1"])
+def test_a_replicates_own_windows_are_right_all_through_a_long_run(bench, time):
+    """Their tables are ring buffers, which a run as long as this goes round many times."""
+    found = bench.run(
+        f"""
+        time {time}
+        noise x ~ normal(0, 1)
+        ahead = later(x, 7 [day])
+        output x
+        y = min(ahead over next 5 [day])
+        z = sum(y over last 3 [day])
+        output z
+        """,
+        replicates=3,
+    )
+    x, z = found["x"].values, found["z"].values
+    for step in range(3, len(x) - 12):
+        lows = [x[at + 7 : at + 12].min(axis=0) for at in range(step - 3, step)]
+        assert z[step] == pytest.approx(sum(lows))
