@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -151,27 +151,45 @@ class FunctionText:
             whole = self.make(whole.type, f"insertelement {whole}, {value}, i32 {index}")
         return whole
 
-    def resized(self, value: Register, lanes: int) -> Register:
-        """Truncates a vector to `lanes` lanes, or pads it by repeating its last lane."""
-        picks = (min(lane, lanes_of(value.type) - 1) for lane in range(lanes))
-        mask = f"<{lanes} x i32> <{', '.join(f'i32 {pick}' for pick in picks)}>"
-        type_ = vector_of(scalar_of(value.type), lanes)
-        return self.make(type_, f"shufflevector {value}, {value.type} poison, {mask}")
+    def resized(self, value: Register, lanes: int, first: int = 0) -> Register:
+        """`lanes` lanes of a vector from `first` on, padded by repeating its last lane."""
+        picks = (min(first + lane, lanes_of(value.type) - 1) for lane in range(lanes))
+        return self._shuffled(value, Register(value.type, "poison"), list(picks))
+
+    def _shuffled(self, left: Register, right: Register, picks: Sequence[int]) -> Register:
+        mask = f"<{len(picks)} x i32> <{', '.join(f'i32 {pick}' for pick in picks)}>"
+        type_ = vector_of(scalar_of(left.type), len(picks))
+        return self.make(type_, f"shufflevector {left}, {right}, {mask}")
+
+    def by_eights(self, make: Callable[..., Register], *args: Register) -> Register:
+        """Applies what takes whole AVX-512 registers to vectors of any length."""
+        lanes = lanes_of(args[0].type)
+        parts = [
+            make(*(self.resized(arg, 8, first) for arg in args)) for first in range(0, lanes, 8)
+        ]
+        while len(parts) > 1:
+            pairs = zip(parts[::2], [*parts[1::2], parts[-1]], strict=False)
+            both = range(2 * lanes_of(parts[0].type))
+            parts = [self._shuffled(left, right, both) for left, right in pairs]
+        return self.resized(parts[0], lanes)
+
+    def assembly(self, instruction: str, constraints: str, *args: Register) -> Register:
+        """One instruction without side effects, whose result is of its first argument's type."""
+        call = f'asm "{instruction}", "{constraints}"({", ".join(map(str, args))})'
+        return self.make(args[0].type, f"call {args[0].type} {call} nounwind memory(none)")
 
     def one_of_sixteen(self, name: str, table: Sequence[int], position: Register) -> Register:
         """Looks up a table of 16 entries in each lane, by the low four bits of `position`."""
         entries, lanes = [f"i64 {entry}" for entry in table], lanes_of(position.type)
-        if self.module.has_avx512 and 1 < lanes <= 8:  # Two registers hold the table.
+        if self.module.has_avx512 and lanes > 1:  # Two registers hold the table.
             low, high = (
                 Register("<8 x i64>", f"<{', '.join(entries[at : at + 8])}>") for at in (0, 8)
             )
             # As assembly, since LLVM 22 miscompiles the intrinsic where some lanes go unused.
-            permute = 'asm "vpermi2q $3, $2, $0", "=v,0,v,v"'
-            operands = f"{self.resized(position, 8)}, {low}, {high}"
-            picked = self.make(
-                low.type, f"call {low.type} {permute}({operands}) nounwind memory(none)"
+            return self.by_eights(
+                lambda part: self.assembly("vpermi2q $3, $2, $0", "=v,0,v,v", part, low, high),
+                position,
             )
-            return self.resized(picked, lanes)
         self.module.definitions[name] = (
             f"@{name} = private constant [16 x i64] [{', '.join(entries)}]"
         )
