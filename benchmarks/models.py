@@ -4,11 +4,13 @@
 
 Each case is a new process with an empty cache, unless it is a rerun. It is set beside a process
 that only imports numpy, timed in the same run, so that figures from different machines can be
-compared. The median of five is given, or of as many as the variable REPEATS says.
+compared. The median of five is given, or of as many as the variable REPEATS says. The word
+`editing` times a rerun after an edit.
 """
 
 import compileall
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -35,10 +37,10 @@ CASES = [
     Case("run ios --replicates 1", 3),
     Case("run ios --replicates 1000", 10, 1000),
     Case("run ios --replicates 1", 1.2, is_rerun=True),
-    Case("run ios --replicates 1000", 4, 1000, is_rerun=True),
+    Case("run ios --replicates 1000", 2, 1000, is_rerun=True),
     Case("run wrlcm --replicates 10000", 3),
     Case("run ios_2007 --replicates 100", 10),
-    Case("run ios_2007 --replicates 100 --choose years=resampled", 10),
+    Case("run ios_2007 --replicates 100 --choose years=resampled", 10, 400),
     Case("run salmod --choose run=", 20, 1000, ("winter", "spring", "fall", "late_fall")),
     Case("run benchmarks/dsm_drawn.flow --replicates 1000", 3),
     Case("run benchmarks/dsm_drawn.flow --replicates 1000", 3, is_rerun=True),
@@ -47,6 +49,12 @@ CASES = [
     Case("growth benchmarks/hundred_ages.flow", 3),
     Case("growth benchmarks/hundred_ages.flow", 3, is_rerun=True),
 ]
+
+# The file, its text, and what that becomes. Each turn has a number of its own, which no cache has met.
+EDITS = {
+    "A number in an equation": ("modules/ios_river.flow", "exp(0.349 *", "exp(0.349{}1 *"),
+    "An equation's form": ("ios.flow", "* wells_index", "* min(wells_index, 1.5{}1)"),
+}
 
 
 def measure_case(case):
@@ -95,37 +103,34 @@ def main(words):
         name = f"`{case.command}{','.join(case.options)}`" + " again" * case.is_rerun
         print(
             f"| {name} | {seconds:.2f} | {seconds / case.seconds:.2f} of {case.seconds:g} "
-            f"| {busy:.2f} | {seconds / statistics.median(baselines):.0f} | {megabytes:.0f} | {memory} |",
+            f"| {busy:.2f} | {seconds / statistics.median(baselines):.1f} | {megabytes:.0f} | {memory} |",
             flush=True,
         )
 
 
-def compiling():
-    """The processor's seconds from a checked model to its machine code."""
+def editing():
+    """The seconds from an edit of `ios` to 100 new replicates, in a process that has run it before."""
     # Not before the cases: a process's peak memory starts from that of its parent.
-    from benchmarks.river_model import River
-    from flowgraph.api.model import open_runner
-    from flowgraph.compiler.llvm.jit import host, object_code
-    from flowgraph.compiler.lower.pipeline import lower
-    from flowgraph.runtime.setup.lanes import lanes_for
-    from flowgraph.runtime.setup.options import RunOptions
+    import flowgraph
 
+    print("\n| `ios` after an edit of | Seconds | Target |\n| --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
-        runners = {name: open_runner(name) for name in ("ios", "wrlcm", "ios_2007", "salmod")}
-        for reaches in (22, 220, 2200):
-            path = Path(folder, f"river_{reaches}.flow")
-            path.write_text(River(reaches).as_flow())
-            runners[f"river of {reaches} reaches"] = open_runner(path)
-        print("\n| Compiling | Seconds | Target |\n| --- | --- | --- |")
-        for name, runner in runners.items():
-            model, _ = runner.prepare(RunOptions())
-            began = time.process_time()
-            program = lower(model)
-            object_code(program, program.sections, lanes_for(model, 1000), False, host())
-            print(f"| {name} | {time.process_time() - began:.2f} | 3 |", flush=True)
+        os.environ["FLOWGRAPH_CACHE"] = str(Path(folder, "cache"))
+        models = Path(shutil.copytree(ROOT / "models", Path(folder, "models")))
+        flowgraph.load(models / "ios.flow").run(replicates=100)
+        for what, (file, old, new) in EDITS.items():
+            text, times = (models / file).read_text(), []
+            assert old in text
+            for turn in range(REPEATS):
+                (models / file).write_text(text.replace(old, new.format(turn), 1))
+                began = time.perf_counter()
+                flowgraph.load(models / "ios.flow").run(replicates=100)
+                times.append(time.perf_counter() - began)
+            print(f"| {what} | {statistics.median(times):.2f} | 0.7 |", flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
-    if not sys.argv[1:] or "compiling" in sys.argv:
-        compiling()
+    if sys.argv[1:] != ["editing"]:
+        main(sys.argv[1:])
+    if not sys.argv[1:] or "editing" in sys.argv:
+        editing()

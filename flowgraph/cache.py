@@ -130,11 +130,14 @@ def _read(path: Path) -> bytes | None:
 
 def _write(path: Path, content: bytes) -> None:
     # Renamed into place, so that another process never reads half of it.
-    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        written = Path(scratch, path.name)
-        written.touch(mode=0o600)
-        written.write_bytes(hashlib.sha256(content).digest() + content)
-        written.replace(path)
+    descriptor, name = tempfile.mkstemp(dir=path.parent)  # Only its owner can read or write it.
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            file.write(hashlib.sha256(content).digest() + content)
+        Path(name).replace(path)
+    except BaseException:
+        Path(name).unlink(missing_ok=True)
+        raise
 
 
 def _make_room(folder: Path, size: int) -> None:

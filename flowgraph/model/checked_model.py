@@ -12,7 +12,7 @@ from flowgraph.diagnostics import Guard, Place
 from flowgraph.language import statements as st
 from flowgraph.language.expressions import Season
 from flowgraph.language.parsed_model import ParsedModel
-from flowgraph.model.terms import ClockRead, Constant, Reference, Term, at_label
+from flowgraph.model.terms import ClockRead, Constant, RandomDraw, Reference, Term, at_label
 from flowgraph.model.timing import Timing
 from flowgraph.model.units import BARE, Unit
 
@@ -383,6 +383,11 @@ class CheckedModel:
     @property
     def has_whole_animals(self) -> bool:
         return any(holder.is_whole for holder in self.holders.values())
+
+    @cached_property
+    def has_draws(self) -> bool:
+        terms = (term for variable in self.variables.values() for term in variable.terms())
+        return self.has_whole_animals or any(term.find(RandomDraw) for term in terms)
 
     def moves_whole(self, flow: Flow) -> bool:
         end = flow.source or flow.target

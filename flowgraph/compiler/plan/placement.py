@@ -8,7 +8,15 @@ from weakref import WeakKeyDictionary
 from flowgraph.checks.pipeline import all_terms, live_names
 from flowgraph.checks.whole_model.soundness import moving_within_step
 from flowgraph.compiler.plan.lazy_evaluation import deferred_names
-from flowgraph.model.checked_model import EACH_STEP, NEVER, CheckedModel, Formula, Series, Window
+from flowgraph.model.checked_model import (
+    EACH_STEP,
+    NEVER,
+    CheckedModel,
+    Formula,
+    PerReplicateInputs,
+    Series,
+    Window,
+)
 from flowgraph.model.terms import Term
 
 # Larger shared values are computed again by each block, as a table of them would crowd memory.
@@ -48,10 +56,13 @@ def _placed(model: CheckedModel) -> Placement:
     moving = moving_within_step(model) if model.timing.is_smooth else set()
     constant = {name for name in names if model.stages[name].level == NEVER}
     tabulated: set[str] = set()
+    is_shared = model.has_draws or model.varied != PerReplicateInputs()  # Among many replicates
     for name in reversed(names):
         variable, stage = model.variables[name], model.stages[name]
         is_small = model.cells(variable.dims) <= MOST_CELLS_TABULATED
-        pays = is_small and not (stage.is_random or stage.has_memory or name in moving)
+        pays = (
+            is_shared and is_small and not (stage.is_random or stage.has_memory or name in moving)
+        )
         reads_table = isinstance(variable, Window) and not variable.initially
         must = (isinstance(variable, Series) and not variable.source_year) or (
             reads_table and (model.timing.is_smooth or not stage.is_random)

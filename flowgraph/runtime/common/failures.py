@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 from typing import NoReturn
 
 import numpy as np
@@ -14,7 +13,6 @@ from flowgraph.diagnostics import Guard, fail
 from flowgraph.ir.backend_protocol import Failure
 from flowgraph.ir.program import Program
 from flowgraph.model.checked_model import CheckedModel
-from flowgraph.model.terms import RandomDraw
 
 
 def report_failure(
@@ -66,12 +64,9 @@ def report_failure(
     fail(code, f"{sentence} {', '.join(where)}".rstrip(", ") + ".", guard.place, "\n".join(lines))
 
 
-@lru_cache(maxsize=4)
 def is_random(model: CheckedModel) -> bool:
     """Whether the model has any random draw."""
-    terms = (term for variable in model.variables.values() for term in variable.terms())
-    is_drawn = model.has_whole_animals or bool(model.parsed.weighted_choices)
-    return is_drawn or any(term.find(RandomDraw) for term in terms)
+    return model.has_draws or bool(model.parsed.weighted_choices)
 
 
 _HINTS = {
