@@ -345,7 +345,5 @@ class FunctionEmitter:
             )
         else:
             head, result = f"void @{name}(ptr %base, {positions}, {values})", "ret void"
-        self.text.module.definitions[name] = "\n".join(
-            [f"define internal {head} #0 {{", *body.lines, result, "}"]
-        )
+        self.text.module.add_helper(name, f"{head} #0", [*body.lines, result])
         return name

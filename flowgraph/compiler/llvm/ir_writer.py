@@ -58,6 +58,12 @@ class ModuleText:
     has_avx512: bool
     definitions: dict[str, str] = field(default_factory=dict)  # What its functions use, by name
     tagged: dict[object, int] = field(default_factory=dict)  # The arrays that have an alias tag
+    helpers: dict[str, str] = field(default_factory=dict)  # Declared here, and compiled apart
+
+    def add_helper(self, name: str, head: str, lines: Sequence[str]) -> None:
+        """Adds a function that any module may call. Its name must stand for all that it does."""
+        self.definitions[name] = f"declare {head}"
+        self.helpers[name] = "\n".join([f"define {head} {{", "entry:", *lines, "}"])
 
 
 class FunctionText:

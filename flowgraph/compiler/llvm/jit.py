@@ -7,6 +7,7 @@ import marshal
 import os
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
@@ -23,6 +24,7 @@ from flowgraph.ir.backend_protocol import Failure, Memory
 _SECTION = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3)
 _CACHE_LINE = 64
 _MOST_THREADS = 8
+_FULL_EFFORT = 2
 
 
 class MachineCode(NamedTuple):
@@ -38,18 +40,29 @@ def machine_code(
     width: int,
     explains: bool,
     processor: Processor,
-    effort: int = 2,
+    effort: int = _FULL_EFFORT,
 ) -> MachineCode:
     """Compiles the modules that the cache lacks. With `explains`, the code reports its first failure."""
     has_avx512 = "+avx512f" in processor.features.split(",")
     writers, private_numbers = modules_of(program, sections, width, explains, has_avx512)
 
-    def compiled(name: str) -> bytes:
-        key = _cache_key(width, processor, effort, name)
-        return cached("module", key, lambda: object_code(writers[name](), processor, effort))
+    def module(name: str) -> tuple[bytes, dict[str, str]]:
+        def build() -> bytes:
+            text, helpers = writers[name]()
+            return marshal.dumps((object_code(text, processor, effort), helpers))
+
+        return marshal.loads(cached("module", _cache_key(width, processor, effort, name), build))
+
+    def helper(name: str) -> bytes:
+        # Every model shares it, so it is worth optimising even for a brief run.
+        build = partial(object_code, needed[name], processor, _FULL_EFFORT)
+        return cached("module", _cache_key(width, processor, _FULL_EFFORT, name), build)
 
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        return MachineCode(list(pool.map(compiled, writers)), private_numbers)
+        modules = list(pool.map(module, writers))
+        needed = {name: text for _, helpers in modules for name, text in helpers.items()}
+        objects = [*(code for code, _ in modules), *pool.map(helper, needed)]
+    return MachineCode(objects, private_numbers)
 
 
 def _loaded(code: MachineCode, processor: Processor) -> Any:
@@ -77,7 +90,11 @@ class NativeBackend:
     """
 
     def __init__(
-        self, program: p.Program, width: int, processor: Processor | None = None, effort: int = 2
+        self,
+        program: p.Program,
+        width: int,
+        processor: Processor | None = None,
+        effort: int = _FULL_EFFORT,
     ) -> None:
         self.program, self.width, self.processor = program, width, processor or host()
 

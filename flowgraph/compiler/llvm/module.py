@@ -27,10 +27,17 @@ from flowgraph.compiler.passes.outlining import Piece, outline
 from flowgraph.ir import program as p
 
 
+class Source(NamedTuple):
+    """The LLVM IR of a module, and that of each helper function that it needs, by name."""
+
+    text: str
+    helpers: dict[str, str]
+
+
 class Modules(NamedTuple):
     """What writes the LLVM IR of each module, which is asked only if its code is not in the cache."""
 
-    writers: dict[str, Callable[[], str]]  # By a name that stands for all that is in the module
+    writers: dict[str, Callable[[], Source]]  # By a name that stands for all that is in the module
     private_numbers: int  # The room that `private` must have
 
 
@@ -48,7 +55,7 @@ class _Translation:
         # Its vectors go across labels, so several cells of an array are live at once.
         self.is_single = width == 1 and not explains
         self.emitter = SingleReplicateEmitter if self.is_single else FunctionEmitter
-        self.writers: dict[str, Callable[[], str]] = {}
+        self.writers: dict[str, Callable[[], Source]] = {}
 
     def modules(self, sections: Collection[str]) -> Modules:
         room = 0
@@ -60,8 +67,10 @@ class _Translation:
             functions = [emitter.function(name, body)]
             if self.program.can_pause and name == "block":
                 functions.append(_calling_for_each_block(len(arrays)))
-            text = self.text(functions, module)
-            self.writers[hashlib.sha256(text.encode()).hexdigest()] = partial(str, text)
+            source = self.source(functions, module)
+            self.writers[hashlib.sha256(source.text.encode()).hexdigest()] = partial(
+                Source, *source
+            )
             room = max(room, addresses.private_numbers)
         return Modules(self.writers, room)
 
@@ -78,21 +87,35 @@ class _Translation:
 
     def name_of(self, piece: Piece) -> str:
         name = f"piece.{piece_fingerprint(piece)}"
-        self.writers[name] = partial(self.piece_text, name, piece)
+        self.writers[name] = partial(self.piece_source, name, piece)
         return name
 
-    def piece_text(self, name: str, piece: Piece) -> str:
+    def piece_source(self, name: str, piece: Piece) -> Source:
         module = ModuleText(self.has_avx512)
         addresses = PieceAddresses(piece.arrays, self.width, piece.temporaries)
         function = self.emitter(addresses, False, module, self.name_of).function(name, piece.body)
-        return self.text([function], module)
+        return self.source([function], module)
 
-    def text(self, functions: list[str], module: ModuleText) -> str:
+    def source(self, functions: list[str], module: ModuleText) -> Source:
+        def needed_by(helper: str) -> list[str]:
+            """Not the inlined functions, whose own helpers another model may lack."""
+            others = (text for name, text in module.definitions.items() if name != helper)
+            return [text for text in others if not text.startswith("define")]
+
+        helpers = {
+            name: self.text([helper, *needed_by(name)], 0)
+            for name, helper in module.helpers.items()
+        }
+        return Source(
+            self.text([*functions, *module.definitions.values()], len(module.tagged)), helpers
+        )
+
+    def text(self, definitions: list[str], tags: int) -> str:
         bits = 64 * max(self.width, LABELS_AT_ONCE)
         vector_bits = f'"min-legal-vector-width"="{bits}" "prefer-vector-width"="{bits}"'
         # Each array has a type of its own, which tells LLVM that no two overlap.
         metadata = ["!0 = !{}", '!1 = !{!"arrays"}']
-        for number in module.tagged.values():
+        for number in range(tags):
             own, access = 2 + 2 * number, 3 + 2 * number
             metadata += [
                 f'!{own} = !{{!"array {number}", !1, i64 0}}',
@@ -104,7 +127,7 @@ class _Translation:
             # Left to itself, LLVM spills vectors across cache lines, and reading one back stalls.
             f'attributes #2 = {{ nounwind alignstack=64 "frame-pointer"="all" {vector_bits} }}',
         ]
-        return "\n".join([*functions, *module.definitions.values(), *attributes, *metadata])
+        return "\n".join([*definitions, *attributes, *metadata])
 
 
 def _calling_for_each_block(arrays: int) -> str:

@@ -74,11 +74,13 @@ def call_math(text: FunctionText, op: str, args: Sequence[Register]) -> Register
         parameters = [Register(type_, f"%x{index}") for index in range(len(args))]
         written = _WRITTEN_OUT.get(op)
         result = written(body, parameters[0]) if written else _lane_by_lane(body, op, parameters)
-        head = f"define internal {type_} @{name}({', '.join(map(str, parameters))})"
-        head += " #0 alwaysinline" if op == "exp" else " #1"
-        text.module.definitions[name] = "\n".join(
-            [f"{head} {{", "entry:", *body.lines, f"ret {result}", "}"]
-        )
+        head = f"{type_} @{name}({', '.join(map(str, parameters))})"
+        lines = [*body.lines, f"ret {result}"]
+        if op == "exp":
+            opening = f"define internal {head} #0 alwaysinline {{"
+            text.module.definitions[name] = "\n".join([opening, "entry:", *lines, "}"])
+        else:
+            text.module.add_helper(name, f"{head} #1", lines)
     return text.call(name, type_, *args)
 
 
