@@ -162,7 +162,7 @@ TRUE, FALSE = as_value(True, "bool"), as_value(False, "bool")
 def _same_kind(operands: tuple[Operand, ...]) -> tuple[Value, ...]:
     kinds: set[Kind] = {item.kind for item in operands if isinstance(item, Value)} or {"float"}
     (kind,) = kinds
-    return tuple(as_value(item, kind) for item in operands)
+    return tuple([item if isinstance(item, Value) else as_value(item, kind) for item in operands])
 
 
 def operation(op: str, *operands: Operand, kind: Kind | None = None) -> Value:
@@ -179,7 +179,7 @@ def _arithmetic(op: str, first: Operand, second: Operand) -> Value:
         return left
     if neutral is not None and left.is_constant(neutral) and op not in ("sub", "div"):
         return right
-    return operation(op, left, right)
+    return Value(op, (left, right), None, left.kind, left.is_wide or right.is_wide)
 
 
 def select(condition: Value, if_true: Operand, if_false: Operand) -> Value:

@@ -32,7 +32,41 @@ class Piece:
 class _Summary(NamedTuple):
     statement: p.Statement
     size: int
-    names_read: dict[Value, None]  # Of those that are made outside it
+    names_read: list[Value]  # Of those that are made outside it
+
+
+class _Contents:
+    """What statements and their bodies hold, in the order met."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self.read: dict[Value, None] = {}
+        self.made: set[Value] = set()
+        self.arrays: dict[Array, None] = {}
+
+    def add(self, body: Sequence[p.Statement]) -> None:
+        self.size += len(body)
+        for statement in body:
+            if isinstance(statement, p.Let):
+                self.made.add(statement.name)
+                self.add_value(statement.value)
+                continue
+            for value in p.operands(statement):
+                self.add_value(value)
+            if isinstance(statement, p.Store):
+                self.arrays[statement.array] = None
+            elif isinstance(statement, p.Loop):
+                self.made.add(statement.counter)
+            self.add(getattr(statement, "body", ()))
+
+    def add_value(self, value: Value) -> None:
+        if value.op == "load":
+            self.arrays[value.data] = None
+        for item in value.args or (value,):
+            if item.op == "name":
+                self.read[item] = None
+            elif item.args:
+                self.add_value(item)
 
 
 def outline(body: Sequence[p.Statement], contracts: bool) -> list[p.Statement | Piece]:
@@ -56,15 +90,10 @@ class _Outliner:
 
     def summary(self, statement: p.Statement) -> _Summary:
         if id(statement) not in self.summaries:
-            size, read = 1, dict.fromkeys(_names_in(p.operands(statement)))
-            if isinstance(statement, p.Loop | p.If | p.While):
-                made = {statement.counter} if isinstance(statement, p.Loop) else set()
-                for inner in map(self.summary, statement.body):
-                    size += inner.size
-                    read.update((name, None) for name in inner.names_read if name not in made)
-                    if isinstance(inner.statement, p.Let):
-                        made.add(inner.statement.name)
-            self.summaries[id(statement)] = _Summary(statement, size, read)
+            contents = _Contents()
+            contents.add([statement])
+            read = [name for name in contents.read if name not in contents.made]
+            self.summaries[id(statement)] = _Summary(statement, contents.size, read)
         return self.summaries[id(statement)]
 
     def slot(self, name: Value) -> Array:
@@ -88,7 +117,9 @@ class _Outliner:
             skeleton += map(self.piece, _cut(run))
             run = []
             skeleton += [
-                p.Let(name, self.slot(name).value) for name in _names_in(p.operands(statement))
+                p.Let(name, self.slot(name).value)
+                for name in p.operands(statement)
+                if name.op == "name"
             ]
             inner = self.block(statement.body, may_enter_loops and isinstance(statement, p.If))
             if isinstance(statement, p.Loop):
@@ -122,7 +153,8 @@ class _Outliner:
                 slot = self.slots.get(statement.name) if isinstance(statement, p.Let) else None
                 if slot and isinstance(statement, p.Let) and statement.value.data is not slot:
                     piece.body.append(self.saving(statement.name))
-            piece.arrays = list(dict.fromkeys(_arrays_in(piece.body)))
+            (contents := _Contents()).add(piece.body)
+            piece.arrays = list(contents.arrays)
             users.update(piece.arrays)
         users.update(self.slots.values())  # The skeleton reads some.
         for piece in self.pieces:
@@ -155,24 +187,3 @@ def _cut(run: list[_Summary]) -> Iterator[list[_Summary]]:
             last = min([*ends, last], key=lambda at: (live[at], -run[at].size))
         yield run[first:last]
         first = last
-
-
-def _names_in(values: Sequence[Value]) -> Iterator[Value]:
-    for value in values:
-        if value.op == "name":
-            yield value
-        elif value.args:
-            yield from _names_in(value.args)
-
-
-def _arrays_in(body: Sequence[p.Statement]) -> Iterator[Array]:
-    for statement in body:
-        if isinstance(statement, p.Store):
-            yield statement.array
-        waiting = list(p.operands(statement))
-        for value in waiting:
-            if value.op == "load":
-                yield value.data
-            waiting += value.args
-        if isinstance(statement, p.Loop | p.If | p.While):
-            yield from _arrays_in(statement.body)
