@@ -88,14 +88,14 @@ def refusal(call, *arguments, **options):
 
 def test_results_are_the_same_whatever_the_chunks(client, path, monkeypatch):
     model = flowgraph.load(path)
-    expected = model.run(replicates=93)
+    expected = model.run(replicates=381)
     for chunks, tasks in ((0.5, 2), (2, 6), (100, 12)):
         monkeypatch.setattr(cluster_dispatch, "CHUNKS_A_THREAD", chunks)
         before = tasks_done(client)
-        assert_same(model.run(replicates=93, cluster=client), expected)
+        assert_same(model.run(replicates=381, cluster=client), expected)
         assert tasks_done(client) - before > tasks
     monkeypatch.setenv("FLOWGRAPH_MEMORY", "1KB")
-    streamed = model.run(replicates=93, cluster=client.scheduler.address)
+    streamed = model.run(replicates=381, cluster=client.scheduler.address)
     assert is_on_disk(streamed["luck"].data)
     assert_same(streamed, expected)
     assert client.status == "running"
