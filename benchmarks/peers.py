@@ -1,17 +1,18 @@
 """The river in the other engines. Each function gives a call that runs it and returns its results."""
 
 import ctypes
+import os
 import subprocess
 
 import numpy as np
 
 from benchmarks.river_model import STAGES
 
-C_LANES = 16
+_XLA_FLAGS = "--xla_cpu_prefer_vector_width=512 --xla_cpu_enable_fast_math=true"
 _C_FLAGS = ["-O3", "-ffast-math", "-fopenmp-simd", "-mprefer-vector-width=512", "-fPIC"]
 
 
-def in_c(river, folder, processor="native", lanes=C_LANES):
+def in_c(river, folder, processor="native", lanes=16):
     """From a row of rates for each replicate to a row of its final stocks."""
     source = folder / f"river_{processor}_{lanes}.c"
     code, library = source.with_suffix(".o"), source.with_suffix(".so")
@@ -33,6 +34,7 @@ def in_c(river, folder, processor="native", lanes=C_LANES):
 
 def in_jax(river, batch):
     """As `in_c`, with `batch` replicates in each scan."""
+    os.environ["XLA_FLAGS"] = _XLA_FLAGS  # With its defaults it takes over half as long again.
     import jax
     import jax.numpy as jnp
 
@@ -40,28 +42,28 @@ def in_jax(river, batch):
     reaches = np.arange(river.reaches)[:, None]
     means, room = river.mean_temperature(reaches), river.room(reaches)
     seasons = np.sin(0.017202 * np.arange(river.days))
+    is_fry, can_grow = np.array([[1.0, 0, 0], [1, 1, 0]])[..., None, None]
 
     @jax.jit
     def scanned(rates):
-        *deaths, drift, crowding, growth, heat_slope = rates.T
+        deaths, (drift, crowding, growth, heat_slope) = rates.T[:3, None], rates.T[3:]
 
         def day(state, season):
-            *fish, sea = state
+            fish, sea = state  # (stages, reaches, batch) and (batch,)
             temperature = means + 3 * season
             survival = 1 / (1 + jnp.exp(heat_slope * temperature - 15.56))
-            after, grown = [], 0
-            for stage, held in enumerate(fish):
-                moving = drift * held + crowding * jnp.maximum(held - room, 0)
-                growing = growth * temperature * held if stage < 2 else 0
-                arriving = moving * survival
-                top = jnp.full((1, batch), 0 if stage else 5000 * jnp.maximum(season, 0))
-                coming = jnp.concatenate([top, arriving[:-1]])
-                after.append(held + coming + grown - deaths[stage] * held - moving - growing)
-                sea, grown = sea + arriving[-1], growing
-            return (*after, sea), None
+            moving = drift * fish + crowding * jnp.maximum(fish - room, 0)
+            growing = growth * temperature * fish * can_grow
+            arriving = moving * survival
+            top = jnp.broadcast_to(is_fry * 5000 * jnp.maximum(season, 0), (3, 1, batch))
+            coming = jnp.concatenate([top, arriving[:, :-1]], axis=1)
+            grown = jnp.pad(growing[:2], ((1, 0), (0, 0), (0, 0)))
+            fish = fish + coming + grown - deaths * fish - moving - growing
+            return (fish, sea + arriving[0, -1] + arriving[1, -1] + arriving[2, -1]), None
 
-        first = (*[jnp.full((river.reaches, batch), 100.0)] * len(STAGES), jnp.zeros(batch))
-        return jnp.vstack(jax.lax.scan(day, first, seasons)[0]).T
+        first = jnp.full((3, river.reaches, batch), 100.0), jnp.zeros(batch)
+        fish, sea = jax.lax.scan(day, first, seasons)[0]
+        return jnp.vstack([*fish, sea]).T
 
     return lambda rates: np.vstack([scanned(part) for part in np.split(rates, len(rates) // batch)])
 

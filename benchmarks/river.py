@@ -32,7 +32,7 @@ from flowgraph.runtime.runner import Runner
 
 REPEATS = int(os.environ.get("REPEATS", "9"))
 AVX2 = "x86-64-v3"  # As both gcc and LLVM name it
-JAX_BATCHES = (16, 64, 256)
+C_LANES, JAX_BATCHES = (16, 32), (32, 64, 256)  # Each engine is timed at its best.
 
 # For a new process. Imports are left out, and so are the grammar's tables, which are made once.
 _LOADING = """
@@ -157,7 +157,7 @@ def ensemble(river, folder, replicates):
     if "AVX-512" in processors:
         processors["AVX2"] = load_flowgraph(river, folder, processor=AVX2), AVX2
     for vectors, (ours, name) in processors.items():
-        in_c = {"C": peers.in_c(river, folder, name)}
+        in_c = {f"C by {size}": peers.in_c(river, folder, name, size) for size in C_LANES}
         compared(f"Ensemble, per core, {vectors}: times C's speed", 0.9, ours, in_c, replicates)
     if importlib.util.find_spec("jax"):
         with one_core():
