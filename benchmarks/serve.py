@@ -1,116 +1,107 @@
-"""How soon the live page redraws `jpe`: python -m benchmarks.serve
+"""How soon the workbench answers: python -m benchmarks.serve
 
-Each time runs from the slider's event, or from just before the save, until the browser has painted
-the frame with the new result. CPU time is the server's, where /proc gives it.
+Each time runs from the last key or the slider's event until the browser has painted the frame with
+the error or the new result. Each edit is new, so no machine code is found in the cache.
 """
 
 import os
 import statistics
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
 from flowgraph.language.assembly.copying import copy_model
 from tools.chromium import find_chromium, launch
-from tools.serving import save_by_rename, serving, settled
+from tools.serving import serving, settled
 
 REPEATS = 7
-AWAIT_NEW_RESULT = """() => {
-  const charts = document.getElementById("charts");
-  const shown = () => charts.querySelector("[data-name=jpe] b").textContent;
+TEXT = ".sheet:not([hidden]) textarea"
+AWAIT_CHANGE = """(selector) => {
+  const shown = () => document.querySelector(selector)?.outerHTML;
   const before = shown();
+  const begin = () => (window.began = performance.now());
+  for (const name of ["keydown", "input"]) addEventListener(name, begin, true);
   window.painted = new Promise((resolve) => {
     const observer = new MutationObserver(() => {
-      if (shown() === before) return;
+      if (!shown() || shown() === before) return;
       observer.disconnect();
-      requestAnimationFrame(() => setTimeout(() => resolve(Date.now())));
+      requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - window.began)));
     });
-    observer.observe(charts, { childList: true });
-    setTimeout(() => resolve(null), 60000);
+    observer.observe(document.body, { childList: true, subtree: true });
+    setTimeout(() => resolve(null), 30000);
   });
 }"""
-MOVE_SLIDER = """(value) => {
-  const slider = document.querySelector("[data-key=mean_smolt_survival] [type=range]");
-  const began = Date.now();
-  slider.value = value;
-  slider.dispatchEvent(new Event("input"));
-  return began;
-}"""
+RESULT, ERROR = "#charts figure :is(b, path.median)", "#problems .fault"
 
 
-def cpu_seconds(process):
-    stat = Path(f"/proc/{process.pid}/stat")
-    if not stat.exists():
-        return float("nan")
-    return sum(map(int, stat.read_text().rpartition(")")[2].split()[11:13])) / os.sysconf(
-        "SC_CLK_TCK"
-    )
+def cases(page, name, text):
+    """Each case's name, target and sign of an answer, what prepares a turn, and what is timed."""
+
+    def edit(old, new):
+        assert old in text
+        return lambda turn: page.fill(TEXT, text.replace(old, new.format(turn)))
+
+    def save(_):
+        page.keyboard.press("Control+s")
+
+    def slide(turn):
+        page.fill("[id='slider-mean_smolt_survival']", f"0.4{turn}")
+
+    if name == "jpe":
+        yield "move a slider", 0.3, RESULT, lambda _: None, slide
+        yield "save a new value", 0.5, RESULT, edit("female = 1043", "female = 105{}"), save
+        yield "save a new equation", 0.5, RESULT, edit("0.0913 *", "0.0913{} *"), save
+        flow = "flow loss_{0}: rearing ->  share 0.00{0} per day\nflow arrival:"
+        yield "save a new flow", 0.5, RESULT, edit("flow arrival:", flow), save
+    else:
+        mistake = edit("# Smolts cross", "# {} Smolts cross")
+        yield (
+            "type a mistake",
+            0.3,
+            ERROR,
+            mistake,
+            lambda _: page.keyboard.type("x = yy", delay=30),
+        )
+        yield "save a new equation", 0.7, RESULT, edit("* wells_index", "* wells_index^1.0{}"), save
 
 
-def measure(page, server, act):
-    """`act` makes the change, and gives the moment at which it began, in milliseconds."""
-    times, cpu = [], cpu_seconds(server)
+def measure(page, sign, prepare, act):
+    times = []
     for turn in range(1, REPEATS + 1):
-        page.evaluate(AWAIT_NEW_RESULT)
-        began = act(turn)
-        painted = page.evaluate("window.painted")
-        assert painted, f"The result did not change. {page.inner_text('#errors')}"
-        times.append((painted - began) / 1000)
+        prepare(turn)
+        page.wait_for_timeout(300)  # A user's pause before the next key
+        if sign == ERROR:
+            page.wait_for_selector(ERROR, state="detached")
+        page.evaluate(AWAIT_CHANGE, sign)
+        act(turn)
+        times.append(page.evaluate("window.painted") / 1000)
         settled(page)
-    return statistics.median(times), max(times), (cpu_seconds(server) - cpu) / REPEATS
-
-
-def cases(page, model):
-    text = model.read_text(encoding="utf-8")
-
-    def saving(edit):
-        def act(turn):
-            began = time.time() * 1000
-            save_by_rename(model, edit(turn))
-            return began
-
-        return act
-
-    def new_number(turn):
-        return text.replace("fry_per_female = 1043", f"fry_per_female = {1043 + turn}")
-
-    def new_equation(turn):
-        return text.replace("0.0913 *", f"0.0913{turn} *")
-
-    def new_flow(turn):
-        return f"{text}flow loss_{turn}: rearing ->  share 0.00{turn} per day\n"
-
-    yield "Move a slider", 0.3, lambda turn: page.evaluate(MOVE_SLIDER, 0.4 + turn / 100)
-    yield "Save a new value of a param", 1.5, saving(new_number)
-    yield "Save a new equation (compiles)", 1.5, saving(new_equation)
-    yield "Save a new flow (compiles, lays out)", 1.5, saving(new_flow)
+    return statistics.median(times), max(times)
 
 
 def main():
     program = find_chromium()
     if program is None:
         sys.exit("Chromium is not on PATH.")
-    is_met = True
+    print(f"| Event | Median of {REPEATS}, s | Slowest | Target |\n" + "| --- " * 4 + "|")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        os.environ["FLOWGRAPH_CACHE"] = str(Path(folder, "cache"))
-        model = copy_model("jpe", Path(folder, "mine"))[0]
-        browser = launch(playwright, program)
-        with serving(model) as server:
-            page = browser.new_page(viewport={"width": 1440, "height": 900})
-            page.goto(server.url)
-            settled(page)
-            print(f"jpe, {page.inner_text('#subtitle')}; {REPEATS} times each, in seconds")
-            print(f"{'':38}median  slowest  server CPU  target")
-            for name, target, act in cases(page, model):
-                median, slowest, cpu = measure(page, server, act)
-                is_met &= median <= target
-                verdict = "met" if median <= target else "MISSED"
-                print(f"{name:38}{median:6.2f}{slowest:9.2f}{cpu:12.2f}{target:8.1f}  {verdict}")
-            browser.close()
-    sys.exit(not is_met)
+        os.environ["FLOWGRAPH_CACHE"] = str(Path(folder, ".cache"))
+        page = launch(playwright, program).new_page(viewport={"width": 1366, "height": 768})
+        for name in sys.argv[1:] or ("jpe", "ios"):
+            model = copy_model(name, Path(folder, f"my_{name}"))[0]
+            with serving(model.name, folder=folder) as server:
+                page.goto(server.address)
+                page.wait_for_selector("[data-ranked]", timeout=120_000)
+                page.click("#tab-text")
+                for event, target, *case in cases(page, name, model.read_text(encoding="utf-8")):
+                    median, slowest = measure(page, *case)
+                    verdict = f"{target}" + ", missed" * (median > target)
+                    print(
+                        f"| `{name}`: {event} | {median:.2f} | {slowest:.2f} | {verdict} |",
+                        flush=True,
+                    )
 
 
 if __name__ == "__main__":

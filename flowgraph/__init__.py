@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from flowgraph.api.model import Model, load
     from flowgraph.api.optima import optimise
     from flowgraph.api.results import Results
+    from flowgraph.api.saved import open as open
     from flowgraph.api.sensitivities import sensitivity
 
 __all__ = [
@@ -44,6 +45,7 @@ _HOMES = {
     "diff": "diffs",
     "fit": "fits",
     "growth": "growth_rates",
+    "open": "saved",  # Not in `__all__`, where it would hide Python's own.
     "optimise": "optima",
     "sensitivity": "sensitivities",
 }

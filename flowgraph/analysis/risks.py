@@ -17,6 +17,7 @@ from flowgraph.analysis.scores import INTERVAL
 from flowgraph.data.results.disk_tables import loaded
 from flowgraph.data.results.result_array import ResultArray
 from flowgraph.diagnostics import fail
+from flowgraph.language.parsed_model import full_name
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.runner import Outcome, RiskCurve, Runner
 from flowgraph.runtime.setup.options import RunOptions
@@ -101,6 +102,22 @@ def run_with_risks(
         notes.append("nothing is left to chance in this run, so each chance is 0 or 1")
     record = outcome.record | {"below": dict(zip(names, below.values(), strict=True))}
     return replace(outcome, risks=curves, record=record, run_notes=[*outcome.run_notes, *notes])
+
+
+def with_saved_risks(outcome: Outcome, below: Mapping[str, float]) -> Outcome:
+    """A saved run with the curves for the thresholds in its record, and for those of `below`."""
+    levels = {
+        name: own for name, own in outcome.record.get("below", {}).items() if name in outcome.arrays
+    }
+    levels |= {full_name(text, outcome.arrays, "output"): level for text, level in below.items()}
+    curves = [
+        curve
+        for name, level in levels.items()
+        for curve in _curves(
+            outcome.arrays[name], level, outcome.record["random"], outcome.year_start.year_of
+        )
+    ]
+    return replace(outcome, risks=curves)
 
 
 def _curves(

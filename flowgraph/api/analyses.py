@@ -14,11 +14,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from flowgraph.api.model import Model, open_runner
 from flowgraph.api.warnings import ModelWarnings
+from flowgraph.checks.provenance import assumed_names
 from flowgraph.data.results.analysis_writers import TABLE_SUFFIXES, check_tables_file, write_tables
 from flowgraph.model.checked_model import CheckedModel
 from flowgraph.runtime.protected_files import origins
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
+from flowgraph.views.summaries.caveats import Caveat, caveats
 from flowgraph.views.summaries.findings import Findings
 
 if TYPE_CHECKING:
@@ -56,11 +58,12 @@ class Analysis(ABC):
         findings: Findings,
         tables: Mapping[str, DataFrame],
         record: dict[str, Any],
-        model: CheckedModel,
+        model: CheckedModel | None,
         origins: Collection[Path],
         model_warnings: ModelWarnings,
     ) -> None:
-        self._own_findings = findings.reworded(model.parsed.originals.reworded)
+        self._reword = model.parsed.originals.reworded if model else str
+        self._own_findings = findings.reworded(self._reword)
         self._tables, self._record = tables, record
         self._model, self._origins, self._model_warnings = model, origins, model_warnings
 
@@ -82,14 +85,24 @@ class Analysis(ABC):
 
     @property
     def record(self) -> dict[str, Any]:
-        """The information needed to repeat the analysis."""
-        return copy.deepcopy(self._record)
+        """What it takes to repeat the analysis, and under `caveats` what its readers should know."""
+        said: dict[str, list[str]] = {}
+        for kind, text in self._caveats:
+            said.setdefault(kind, []).append(text)
+        return copy.deepcopy(self._record) | {"caveats": said}
+
+    @property
+    def _caveats(self) -> list[Caveat]:
+        definitions = self._model.parsed.definitions if self._model else {}
+        names = assumed_names(self._model) if self._model else []
+        assumed = {name: own.text for name in names if (own := definitions[name].provenance)}
+        return caveats(self._findings.warnings, self._findings.notes, assumed)
 
     def plot(self) -> Figure:
         """The main findings as a figure."""
         from flowgraph.views.plots.style import reworded
 
-        return reworded(self._figure(), self._model.parsed.originals.reworded)
+        return reworded(self._figure(), self._reword)
 
     @abstractmethod
     def _figure(self) -> Figure: ...
@@ -103,7 +116,7 @@ class Analysis(ABC):
 
     def _write(self, path: Path, command: str) -> None:
         if path.suffix.lower() in TABLE_SUFFIXES:
-            write_tables(path, self._saved_tables(), self._record, self._origins)
+            write_tables(path, self._saved_tables(), self.record, self._origins, self._caveats)
         elif path.suffix.lower() == ".html":
             from flowgraph.views.report.analysis import analysis_report
             from flowgraph.views.report.document import write_report

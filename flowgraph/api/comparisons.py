@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from flowgraph.analysis.batches import DRAWS, MOST_SAMPLER_STEPS, require_sampling
+from flowgraph.analysis.compare.alternatives import model_names
 from flowgraph.analysis.compare.comparison import Compared, Plan, Question
+from flowgraph.analysis.compare.saved_runs import SavedPlan, require_no_new_runs
 from flowgraph.analysis.risks import thresholds_of
 from flowgraph.api.analyses import Analysis, AnyModel, Table, runner_of
 from flowgraph.api.options import RunKeywords, fitted_years, listed, names_in, run_options
+from flowgraph.api.results import Results
+from flowgraph.api.saved import SAVED_SUFFIXES, SavedResults
 from flowgraph.api.warnings import ModelWarnings
 from flowgraph.diagnostics import fail
 from flowgraph.runtime.common.interrupts import Progress
@@ -27,7 +34,7 @@ _MOST_TRIAL_RUNS = 12
 
 
 def compare(
-    *models: AnyModel,
+    *models: AnyModel | Results,
     across: str | Iterable[str] | Mapping[str, Iterable[Any] | None] | None = None,
     outputs: str | Iterable[str] | None = None,
     by: str | None = None,
@@ -86,14 +93,62 @@ def planned(
     if (lead, generation, particles) != (None, None, None):
         message = "--lead, --generation and --particles are for a hindcast."
         fail("bad-option", message, None, "Add --hindcast rolling.")
+    if any(map(_is_a_run, models := list(models))):
+        return _planned_on_runs(models, asked, options)
     runners = [runner_of(model) for model in models]
     if not runners:
         fail("bad-option", "Name at least one model to compare.")
     return Plan(runners, asked, options)
 
 
+def _is_a_run(given: Any) -> bool:
+    is_path = isinstance(given, str | os.PathLike)
+    return isinstance(given, Results) or (is_path and Path(given).suffix.lower() in SAVED_SUFFIXES)
+
+
+def _planned_on_runs(given: list[Any], asked: Question, options: RunOptions) -> SavedPlan:
+    """Any model among them is run with the first saved run's seed, replicates and dates."""
+    require_no_new_runs(asked)
+    runs = {
+        at: own if isinstance(own, Results) else SavedResults(Path(own))
+        for at, own in enumerate(given)
+        if _is_a_run(own)
+    }
+    if len(runs) == len(given) and options != RunOptions(threads=options.threads):
+        message = "These runs are already made, so the options of a run cannot change them."
+        fail("bad-option", message, None, "Leave the options out, or name the models.")
+    first = next(iter(runs.values()))._outcome
+    like: dict[str, Any] = {"deterministic": options.deterministic or first.record["deterministic"]}
+    like |= {"seed": first.record["seed"]} if options.seed == RunOptions.seed else {}
+    like |= (
+        {"replicates": tuple(first.replicates.tolist())}
+        if first.record["random"] and not options.replicates
+        else {}
+    )
+    like |= {} if options.has_dates else {"start": first.record["from"], "end": first.record["to"]}
+    options, paths = replace(options, **like), []
+    for at, own in enumerate(given):
+        if at not in runs:
+            runner = runner_of(own)
+            runs[at] = Results(runner.run(options), ModelWarnings.of(runner, options))
+        paths.append(getattr(runs[at], "_path", Path(runs[at]._outcome.record["model"]["file"])))
+    names = [path.name for path in paths]  # With their endings, where only those tell them apart
+    if len({path.stem for path in paths}) == len(paths) or len(set(names)) < len(names):
+        names = model_names(paths)
+    return SavedPlan({name: runs[at]._warned for at, name in enumerate(names)}, asked)
+
+
 def warnings_of(plan: Plan | HindcastPlan) -> ModelWarnings:
     """The warnings of every alternative or, if they are many, of each option of each model once."""
+    if isinstance(plan, SavedPlan):
+        return ModelWarnings(
+            {},
+            [
+                f"In `{name}`: {text}"
+                for name, own in plan.outcomes.items()
+                for text in own.warnings
+            ],
+        )
     tried = {}
     seen: set[object] = set()
     for item in plan.alternatives:

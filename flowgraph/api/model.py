@@ -26,7 +26,7 @@ def open_runner(model: str | os.PathLike[str]) -> Runner:
         fail("bad-option", f"A model is a file's path or a bundled model's name, not {model!r}.")
     path = find_model(os.fspath(model), Path())
     if path.suffix.lower() in RESULT_SUFFIXES:
-        hint = "Name a `.flow` file, and give it data with --input NAME=FILE."
+        hint = "Name a `.flow` file, and give it data with --input NAME=FILE. `show` opens a saved run."
         fail("bad-option", f"`{os.fspath(model)}` is a file of data, not a model.", None, hint)
     return runner_on(TranslatingFiles(path))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from flowgraph.data.results.disk_tables import is_on_disk
 from flowgraph.data.results.result_array import to_data_array
 from flowgraph.diagnostics import listing, suggest
 from flowgraph.runtime.runner import Outcome
+from flowgraph.runtime.saved_runs import full_record
 from flowgraph.views.run_files import write_run_file
 from flowgraph.views.summaries.risks import risk_frame
 from flowgraph.views.summaries.run import notes_of, summary_html, summary_text
@@ -76,7 +78,7 @@ class Results(Mapping[str, "xarray.DataArray"]):
                 {
                     "kind": entry.kind,
                     "name": entry.name,
-                    "replicate": replicates,
+                    "replicate": replicates if len(entry.values) == len(replicates) else "mean",
                     "value": entry.values,
                     "unit": ledger.unit,
                 }
@@ -108,23 +110,28 @@ class Results(Mapping[str, "xarray.DataArray"]):
 
     @property
     def record(self) -> dict[str, Any]:
-        """What it takes to repeat the run: hashes of the model and its data, options and version."""
-        return copy.deepcopy(self._outcome.record)
+        """What it takes to repeat the run, and under `caveats` what its readers should know."""
+        record = full_record(self._warned)
+        return copy.deepcopy({key: value for key, value in record.items() if key != "layout"})
+
+    @property
+    def _warned(self) -> Outcome:
+        return replace(self._outcome, warnings=self.warnings)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the numbers (.csv, .xlsx, .nc) or the plots (.svg, .png, .pdf).
 
         It never writes over the model or its data.
         """
-        write_run_file(self._outcome, Path(path))
+        write_run_file(self._warned, Path(path))
 
     def plot(self, name: str | None = None) -> Figure:
         """A matplotlib figure of one output, or of the outputs and the losses by cause."""
         from flowgraph.views.plots.run import output_figure, run_figure
 
         if name is None:
-            return run_figure(self._outcome)
-        return output_figure(self._outcome, self._full_name(name))
+            return run_figure(self._warned)
+        return output_figure(self._warned, self._full_name(name))
 
     def __repr__(self) -> str:
         return summary_text(self._outcome, self.warnings)

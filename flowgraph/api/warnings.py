@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,10 @@ from flowgraph.runtime.setup.options import RunOptions
 class ModelWarnings:
     """The warnings about some named models, each under its own options. It can be pickled."""
 
-    def __init__(self, models: Mapping[str, tuple[Runner, RunOptions]]) -> None:
+    def __init__(
+        self, models: Mapping[str, tuple[Runner, RunOptions]], saved: Sequence[str] = ()
+    ) -> None:
+        self.saved = saved  # Those that came with saved runs
         self._models = {
             name: (runner, _snapshot(options)) for name, (runner, options) in models.items()
         }
@@ -48,7 +51,7 @@ class ModelWarnings:
     def texts(self) -> list[str]:
         from flowgraph.views.summaries.read_back import warning_text
 
-        return [warning_text(warning) for warning in self.diagnostics]
+        return [*self.saved, *map(warning_text, self.diagnostics)]
 
 
 def _snapshot(options: RunOptions) -> RunOptions:

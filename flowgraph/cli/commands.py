@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,6 +20,7 @@ from flowgraph.cli.import_model import import_model
 from flowgraph.cli.optimise import optimise
 from flowgraph.cli.options import Below, ModelName, pairs, with_run_options
 from flowgraph.cli.report import report
+from flowgraph.cli.saved import pack, rerun, show
 from flowgraph.cli.saving import save_each
 from flowgraph.cli.sensitivity import sensitivity
 from flowgraph.cli.serve import serve
@@ -73,6 +75,7 @@ def run(
     from flowgraph.runtime.protected_files import origins
     from flowgraph.views.progress import progress_bar
     from flowgraph.views.run_files import check_run_file, risks_file, write_run_file
+    from flowgraph.views.summaries.read_back import warning_text
     from flowgraph.views.summaries.run import summary_text
 
     runner, is_watched = open_runner(model), os.isatty(2)
@@ -83,6 +86,7 @@ def run(
     warnings = warn_of(runner, options)
     with progress_bar("Running", is_watched) as progress:
         outcome = run_with_risks(runner, options, thresholds, progress, out)
+    outcome = replace(outcome, warnings=[warning_text(own) for own in warnings])
     summary = summary_text(outcome)
     with suppress(BrokenPipeError):
         print(summary, end="\n\n" if out else "\n", flush=True)
@@ -167,6 +171,9 @@ def lsp(
     server.start_io()
 
 
-for command in (diagram, report, serve, diff, growth, compare, sensitivity, optimise, fit):
+for command in (
+    *(diagram, report, serve, show, rerun, pack),
+    *(diff, growth, compare, sensitivity, optimise, fit),
+):
     app.command()(command)
 app.command("import")(import_model)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
 @with_run_options
 def compare(
     models: Annotated[
-        list[str], typer.Argument(metavar="MODEL...", help="The first is the baseline.")
+        list[str],
+        typer.Argument(metavar="MODEL...", help="Models or saved runs. The first is the baseline."),
     ],
     options: RunOptions,
     across: Annotated[
@@ -79,6 +81,8 @@ def compare(
             check_analysis_file(Comparison, path, plan.origins)
     warnings = warnings_of(plan)
     print_warnings(warnings.diagnostics)
+    for text in warnings.saved:
+        print(f"warning: {text}", file=sys.stderr)
     print_and_save(carried_out(plan, warnings, os.isatty(2)), out)
 
 

@@ -52,10 +52,15 @@ def explain(
     def write(path: Path) -> None:
         import pandas
 
+        from flowgraph.runtime.runner import fault_notes
+        from flowgraph.views.summaries.caveats import caveats
+        from flowgraph.views.summaries.read_back import warning_text
+
         rows = [(item.kind, own_name(item.name), item.plain) for item in explanation.about(name)]
         table = pandas.DataFrame(rows, columns=["kind", "name", "sentence"])
+        said = caveats([warning_text(own) for own in warnings], fault_notes(checked), {})
         record = _record(checked.parsed, options, explanation.basis)
-        write_tables(path, {"sentences": table}, record, kept)
+        write_tables(path, {"sentences": table}, record, kept, said)
 
     save_each(dict.fromkeys(out or ()), write, lambda path: print(f"Wrote {path}"))
     print_reminder(warnings, text)

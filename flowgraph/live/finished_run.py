@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from flowgraph.api.warnings import ModelWarnings
 from flowgraph.diagnostics import FlowgraphError, fail
 from flowgraph.live.charts import chart_json
 from flowgraph.live.variant import file_stem
@@ -30,7 +31,8 @@ class Run:
     def table(self, suffix: str) -> tuple[str, bytes]:
         """The name and content of the file that `flowgraph run --out` would write."""
         name = f"{file_stem(self.runner.files.path)}_results{suffix}"
-        return name, written(name, lambda path: write_run_file(self.outcome, path))
+        outcome = replace(self.outcome, warnings=ModelWarnings.of(self.runner, self.options).texts)
+        return name, written(name, lambda path: write_run_file(outcome, path, is_download=True))
 
     def series(self, names: Sequence[str], progress: Progress) -> list[dict[str, Any]]:
         """Charts of the named variables.
@@ -59,7 +61,7 @@ class Run:
         return charts
 
 
-def written(name: str, write: Callable[[Path], None]) -> bytes:
+def written(name: str, write: Callable[[Path], object]) -> bytes:
     """What `write` puts in a file of this name, for a download."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, name)

@@ -12,14 +12,14 @@ from flowgraph.api.model import runner_on
 from flowgraph.diagnostics import FlowgraphError, Place, Problems, fail, listing
 from flowgraph.editing.assistant import Texts
 from flowgraph.editing.nearby import files_under
-from flowgraph.language.assembly.files import data_path, files_named, find_model
+from flowgraph.language.assembly.files import XMILE_SUFFIXES, data_path, files_named, find_model
 from flowgraph.language.expressions import Word
 from flowgraph.language.statements import Statement
 from flowgraph.resources import MODELS, bundled_models
 from flowgraph.runtime.runner import Runner
-from flowgraph.xmile.files import SUFFIXES, TranslatingFiles
+from flowgraph.xmile.files import TranslatingFiles
 
-MODEL_SUFFIXES = (".flow", *SUFFIXES)
+MODEL_SUFFIXES = (".flow", *XMILE_SUFFIXES)
 DATA_SUFFIXES = (
     *(".csv", ".xlsx", ".xls", ".xlsm", ".xlsb", ".ods"),
     *(".tsv", ".tab", ".txt", ".dat", ".data", ".prn", ".rdb", ".shef", ".dss"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -18,7 +19,8 @@ from flowgraph.compiler.plan.placement import place
 from flowgraph.data.results.result_array import ResultArray
 from flowgraph.data.results.size_limits import check_size
 from flowgraph.data.tables.loading import LongSheets
-from flowgraph.diagnostics import Problems
+from flowgraph.data.timeline import YearStart
+from flowgraph.diagnostics import Problems, short_path
 from flowgraph.ir.backend_protocol import Backend
 from flowgraph.ir.program import Program
 from flowgraph.language.assembly.assemble import assemble
@@ -26,6 +28,7 @@ from flowgraph.language.assembly.files import ModelFiles
 from flowgraph.language.parsed_model import ParsedModel
 from flowgraph.language.statements import own_name
 from flowgraph.model.checked_model import CheckedModel, PerReplicateInputs
+from flowgraph.resources import MODELS, bundled_models
 from flowgraph.runtime.common.failures import is_random
 from flowgraph.runtime.common.interrupts import Progress, interruptibly
 from flowgraph.runtime.experiment import Design, Experiment
@@ -79,6 +82,8 @@ class Outcome:
     time_unit: str = ""  # The unit of time, for a model without a calendar
     spelling: Callable[[str], str] = str  # Normalises a name before it is looked up
     risks: Sequence[RiskCurve] = ()
+    reasons: Mapping[str, str] = field(default_factory=dict)  # Why each assumed value is as it is
+    year_start: YearStart = field(default_factory=YearStart)
     called: Mapping[str, str] = field(default_factory=dict)  # Names for people
     warnings: Sequence[str] = ()  # About the model. Whoever saves or draws the results adds them.
 
@@ -228,7 +233,15 @@ class Runner:
                 for name in assumed_names(model)
                 if name not in {*overrides.values, *overrides.sources}
             ],
-            record=run_record(binding, options, overrides, replicates, model),
+            record=run_record(binding, options, overrides, replicates, model)
+            | {"files": self.files.fingerprints(model.parsed.files)}
+            | {"repeat": paths_record(model.parsed.path, overrides.sources)},
+            reasons={
+                name: item.provenance.text
+                for name, item in model.parsed.definitions.items()
+                if item.provenance and item.provenance.assumed
+            },
+            year_start=model.timing.year_start,
             period=binding.timeline.period,
             origins=origins(self.files, options),
             called=model.parsed.called,
@@ -288,6 +301,20 @@ def run_record(
         "replicates": len(replicates)
         if np.array_equal(replicates, np.arange(1, len(replicates) + 1))
         else replicates.tolist(),
+    }
+
+
+def paths_record(model: Path, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The model and the `--input` files, as a command typed here would name them."""
+    is_bundled = model.is_relative_to(MODELS) and bundled_models().get(model.stem) == model
+    return {
+        "model": model.stem if is_bundled else Path(short_path(str(model))).as_posix(),
+        "inputs": {
+            own_name(name): short_path(os.fspath(own))
+            if isinstance(own, str | os.PathLike)
+            else None
+            for name, own in given.items()
+        },
     }
 
 

@@ -7,18 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flowgraph.diagnostics import Place, Problems
-from flowgraph.language.assembly.files import ModelFiles
+from flowgraph.language.assembly.files import XMILE_SUFFIXES, ModelFiles
 from flowgraph.language.original_names import OriginalNames
 from flowgraph.language.statements import Statement
 
 if TYPE_CHECKING:
     from flowgraph.xmile.translating.translation import Translation
 
-SUFFIXES = (".xmile", ".stmx", ".itmx", ".xml")
-
 
 def is_xmile(path: Path) -> bool:
-    return path.suffix.lower() in SUFFIXES
+    return path.suffix.lower() in XMILE_SUFFIXES
 
 
 class TranslatingFiles(ModelFiles):

@@ -8,15 +8,16 @@ from pathlib import Path
 from flowgraph.data.atomic_write import check_writable, replacing
 from flowgraph.data.text_files import reason
 from flowgraph.diagnostics import fail, listing
+from flowgraph.language.assembly.files import XMILE_SUFFIXES
 from flowgraph.runtime.setup.options import RunOptions
-from flowgraph.xmile.files import SUFFIXES, TranslatingFiles, is_xmile
+from flowgraph.xmile.files import TranslatingFiles, is_xmile
 from flowgraph.xmile.running import XmileRunner
 
 
 def import_xmile(source: Path, out: Path | None = None) -> tuple[Path, list[str]]:
     """Checks the translation and writes it. Returns the path written and the translator's notes."""
     if not is_xmile(source):
-        hint = f"Its name must end in {listing(SUFFIXES, 'or')}."
+        hint = f"Its name must end in {listing(XMILE_SUFFIXES, 'or')}."
         fail("bad-option", f"`{source}` is not an XMILE file.", None, hint)
     runner = XmileRunner(TranslatingFiles(source.absolute()))
     out = out or source.with_suffix(".flow")

@@ -50,6 +50,7 @@ def test_only_what_no_model_text_can_show_lacks_an_example():
         "event-without-chance",
         "filter-collapsed",
         "outside-folder",
+        "bad-results",
         "changed-elsewhere",
         "cannot-write",
         "no-graphviz",

@@ -47,7 +47,7 @@ def server(tmp_path_factory):
 def pond(server, page):  # noqa: F811
     for name, text in (("area.csv", AREA), ("parts/bonus.flow", BONUS), ("pond.flow", POND)):
         (server.folder / name).write_text(text)
-    page.goto(server.url)
+    page.goto(server.address)
     shows(page, "survivors", "100")
     shows(page, "room", "10")
     yield page
@@ -69,7 +69,7 @@ def downloaded(tab, name, folder):
 
 def test_a_model_that_is_broken_at_the_start_appears_once_its_files_are_right(server, page):  # noqa: F811
     folder = server.folder
-    page.goto(server.url)
+    page.goto(server.url)  # Without the token it only shows the model, as it was released.
     page.wait_for_selector("#errors :text('parts/bonus')")
     assert "pond.flow, line 6" in page.inner_text("#errors")
     (folder / "parts/bonus.flow").write_text(BONUS)
@@ -186,7 +186,9 @@ def test_titles_labels_and_notes_stay_text(server, pond):
     pond.click("[data-key=death] a")
     assert pond.title() == pond.text_content("h1") == TRICK
     assert TRICK in pond.text_content("#statements")
+    pond.wait_for_selector("#controls .fold h3", state="attached")
     assert TRICK in pond.locator("#controls h3").all_text_contents()
+    assert TRICK in pond.text_content(".sheet .lines")
     for place in ("[data-name=sizes] .legend", "[data-name=ends]", "#tables", "[data-key=best]"):
         assert label in pond.text_content(place)
     pond.select_option("#inside", "extra")

@@ -4,10 +4,12 @@ import http.client
 import json
 import signal
 import socket
+import sys
 
 import pytest
 
 from flowgraph.diagnostics import FlowgraphError
+from flowgraph.live.routes import _GUARDED
 from flowgraph.live.server import listen
 from tools.serving import serving
 
@@ -100,6 +102,134 @@ def test_bad_questions_are_refused(server):
 def test_the_options_of_run_apply(server):
     [chart] = json.loads(ask(server, "/results", "{}").text)["results"]["charts"]
     assert chart["lines"][0]["middle"] == [6]
+
+
+def post(server, path, **asked):
+    answer = fetch(
+        server, path, json.dumps(asked), Origin=server.url[:-1], Flowgraph_Token=server.token
+    )
+    return json.loads(answer.text)
+
+
+def codes(answer):
+    return [error["code"] for error in answer.get("problems") or answer["errors"]]
+
+
+@pytest.fixture(scope="module")
+def desk(tmp_path_factory):
+    """A server with no model named, in a folder that has secrets beside it and hidden in it."""
+    outer = tmp_path_factory.mktemp("outer")
+    (folder := outer / "desk").mkdir()
+    for path in (
+        outer / "secret.csv",
+        outer / "secret.flow",
+        folder / ".secret.csv",
+        folder / "secret.key",
+    ):
+        path.write_text("time,classified\n0,classified\n")
+    (folder / "link.csv").symlink_to(outer / "secret.csv")
+    (folder / "link.flow").symlink_to(outer / "secret.flow")
+    (folder / "m.flow").write_bytes(b"time 0 to 1 step 1\r\ninput x = 1\r\noutput x\r\n")
+    noting = 'import sys; open(sys.argv[1], "w").write(sys.argv[2])'
+    browser = f"{sys.executable} -c '{noting}' {outer / 'opened'} %s"
+    with serving(folder=folder, browser=browser) as running:
+        running.folder = folder
+        yield running
+
+
+def test_whatever_names_a_file_needs_the_token(server, desk):
+    for path in (*_GUARDED, "/upload?name=a.csv", "/token"):
+        assert ask(server, path, "{}").status == 403
+    for body in ('{"model": "jpe"}', '{"inputs": {"x": {"file": "private.txt"}}}'):
+        assert ask(server, "/results", body).status == 403
+    assert fetch(server, "/events?model=jpe").status == fetch(desk, "/events").status == 403
+    assert (
+        ask(desk, "/results", "{}").status == ask(desk, "/models?token=guess", "{}").status == 403
+    )
+    assert (
+        fetch(desk, "/models", "{}", Origin="http://other.test", Flowgraph_Token=desk.token).status
+        == 403
+    )
+    assert [item["id"] for item in post(desk, "/models")["models"] if not item["is_bundled"]] == [
+        "m.flow"
+    ]
+
+
+def test_the_browser_is_opened_with_a_ticket_that_serves_once(desk):
+    post(desk, "/results", model="m.flow")
+    address, ticket = (desk.folder.parent / "opened").read_text().split("#ticket=")
+    assert address == desk.url and ask(desk, f"/models?token={ticket}", "{}").status == 403
+    assert json.loads(ask(desk, f"/token?token={ticket}", "").text)["token"] == desk.token
+    assert ask(desk, f"/token?token={ticket}", "").status == 403
+
+
+@pytest.mark.parametrize(
+    "name", ["../secret", "{outer}/secret", "link", ".secret", "secret.key", "../missing"]
+)
+def test_nothing_but_the_folders_models_and_data_is_read_or_written(desk, name):
+    name = name.format(outer=desk.folder.parent)
+    data, model = (name if name.endswith(".key") else name + ending for ending in (".csv", ".flow"))
+    (desk.folder / "n.flow").write_text(f'time 0 to 1 step 1\ninput x from "{data}"\noutput x\n')
+    answers = [
+        post(desk, "/files", model=model),
+        post(desk, "/save", file=model, text="x", stamp=""),
+        post(desk, "/results", model="m.flow", inputs={"x": {"file": data}}),
+        post(desk, "/copy", model="n.flow", name="copied"),
+        post(desk, "/warnings", model="n.flow"),
+        post(
+            desk, "/errors", model="m.flow", file="m.flow", unsaved={"m.flow": f'extends "{model}"'}
+        ),
+    ]
+    assert [codes(answer) for answer in answers] == [["outside-folder"]] * len(answers)
+    assert "classified" not in str(answers)
+    assert (
+        codes(post(desk, "/copy", model="starter", name=name)) == ["cannot-write"] or name == "link"
+    )
+
+
+def test_the_page_cannot_lead_the_commands_model_outside(server):
+    [file] = post(server, "/files")["files"]
+    for line in (
+        'input z from "../other.csv"',
+        'input z fr\u200bom "../other.csv"',
+        'use "private.txt" as p',
+    ):
+        answer = post(server, "/save", file="m.flow", text=file["text"] + line, stamp=file["stamp"])
+        assert codes(answer) == ["outside-folder"]
+
+
+def test_a_save_keeps_line_ends_and_never_replaces_anothers(desk):
+    [file], path = post(desk, "/files", model="m.flow")["files"], desk.folder / "m.flow"
+    saved = post(desk, "/save", file="m.flow", text=file["text"] + "# é\n", stamp=file["stamp"])
+    assert path.read_bytes().endswith("x\r\n# é\r\n".encode())
+    for stamp in (file["stamp"], ""):
+        assert codes(post(desk, "/save", file="m.flow", text="lost", stamp=stamp)) == [
+            "changed-elsewhere"
+        ]
+    assert post(desk, "/files", model="m.flow")["files"] == [saved["file"]]
+    bundled = post(desk, "/files", model="starter")["files"][0]
+    assert codes(
+        post(desk, "/save", file="starter", text=bundled["text"], stamp=bundled["stamp"])
+    ) == ["cannot-write"]
+    assert codes(post(desk, "/copy", model="starter", name="m")) == ["cannot-write"]
+
+
+def test_uploads_are_kept_side_by_side_or_refused(desk):
+    def upload(name, content, **headers):
+        path = f"/upload?name={name}&token={desk.token}"
+        return json.loads(fetch(desk, path, content, Origin=desk.url[:-1], **headers).text)
+
+    ids = [upload("..%2F..%2Fa.csv", f"time,x\n0,{value}\n")["id"] for value in (1, 2, 1)]
+    assert ids == ["data/a.csv", "data/a_2.csv", "data/a.csv"]
+    for name, content in (
+        ("b.flow", "time"),
+        ("b.csv", ""),
+        ("b.xlsx", b"PK\3\4 cut"),
+        ("b.csv", b"\x89PNG\0\0\0\1"),
+    ):
+        assert name in upload(name, content)["errors"][0]["message"]
+    assert "over 200 MB" in upload("b.csv", "", Content_Length="300000000")["errors"][0]["message"]
+    assert sorted(path.name for path in (desk.folder / "data").iterdir()) == ["a.csv", "a_2.csv"]
 
 
 def test_ctrl_c_ends_it_while_a_page_is_open(server):

@@ -8,15 +8,18 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from flowgraph.api.model import open_runner
+import flowgraph
 from flowgraph.cli.commands import app
 from flowgraph.live import outline
 from flowgraph.live.charts import MOST_POINTS, turning_points
 from flowgraph.live.controls import Settings
+from flowgraph.live.folder import Folder
 from flowgraph.live.job_queue import JobQueue, Superseded
-from flowgraph.live.routes import PageRequest, Site
+from flowgraph.live.page_request import PageRequest
+from flowgraph.live.routes import viewing
 from flowgraph.live.session import Session
-from flowgraph.live.variant import variant_file
+from flowgraph.live.site import Site
+from flowgraph.live.variant import scenario_text, variant_file
 from flowgraph.runtime.setup.options import RunOptions
 
 BASE = """\
@@ -54,7 +57,7 @@ output drawn = luck + a + 10 * b + doubled + extra + rain + wobble
 
 def session_of(folder, text, **options):
     (folder / "model.flow").write_text(text)
-    return Session(folder / "model.flow", open_runner, RunOptions(**options))
+    return Session(folder / "model.flow", Folder(folder), RunOptions(**options))
 
 
 def run_of(session, values=(), choices=()):
@@ -173,7 +176,7 @@ def test_a_newer_question_stops_and_skips_older_ones_of_that_page_only():
 
 def test_results_do_not_wait_for_a_trial_run(bench, monkeypatch):
     path = bench.write("model.flow", "time 0 to 1 step 1\noutput one = 1\n")
-    site = Site(Session(path, open_runner, RunOptions()))
+    site = Site(Folder(bench.folder, path), RunOptions())
     began, may_end = threading.Event(), threading.Event()
 
     def slow_review(version, options):
@@ -181,12 +184,65 @@ def test_results_do_not_wait_for_a_trial_run(bench, monkeypatch):
         return {"waited": may_end.wait(60)}
 
     async def visit():
-        asked = PageRequest("page", Settings({}, {}), "", "", [])
-        review = asyncio.create_task(site._review(asked))
+        monkeypatch.setattr(site.session("").reviewer, "review", slow_review)
+        asked = PageRequest({}, site.folder)
+        review = asyncio.create_task(viewing.review(site, asked))
         await asyncio.to_thread(began.wait, 60)
-        assert b'"charts"' in (await site._results(asked)).body
+        assert b'"charts"' in (await viewing.results(site, asked)).body
         may_end.set()
         assert b'"waited": true' in (await review).body
+        await site.close()
 
-    monkeypatch.setattr(site.session.reviewer, "review", slow_review)
     asyncio.run(visit())
+
+
+def test_a_scenario_holds_the_data_dates_and_changes_of_the_page(tmp_path):
+    (tmp_path / "gauge.csv").write_text("day;a;b\n01.02.2021;50;1\n02.02.2021;59;2\n")
+    text = """\
+time 2020-02-01 to 2020-02-02 step day
+input water [degC]
+input depth  from water  column b
+input fish [fish]  each year
+output warmth = water
+output crowd = fish * depth
+"""
+    session, path = session_of(tmp_path, text), tmp_path / "kept.flow"
+    given = {"water": f"{tmp_path / 'gauge.csv'} [degF] column a dates day first"}
+    options = session.options(
+        Settings({"water": "plus 1", "fish": 7, "depth": "times 3"}, {}, given, {"year": 2021})
+    )
+    path.write_text(scenario_text(session.folder.open(session.path), options, path))
+    assert str(tmp_path) not in path.read_text()
+    results = flowgraph.load(path).run()
+    assert results["warmth"].values.ravel() == pytest.approx([11, 16])
+    assert results["crowd"].values.ravel().tolist() == [21, 42]
+
+
+def test_controls_are_ranked_by_their_effect(tmp_path):
+    text = """\
+time 0 to 1 step 1
+dashboard main
+param linear = 2
+param cubed = 2
+param spread = 0.1
+param elsewhere = 1
+param threshold = 10
+param unused = 1
+param cancelled = 1
+noise luck ~ normal(1, spread)
+output main = linear * cubed^3 * luck * (if threshold > 3 then 1 else 2) + 0 * cancelled
+output other = elsewhere^9
+"""
+    found = dict(
+        session_of(tmp_path, text).reviewer.ranking(0, RunOptions(), lambda _: None)["effects"]
+    )
+    assert found["linear"] == pytest.approx(0.1 / 1.05, rel=0.05)
+    assert (
+        found["cubed"]
+        > found["linear"]
+        > found["spread"]
+        > found["threshold"]
+        > found["elsewhere"]
+        > 0
+    )
+    assert found["unused"] == found["cancelled"] == 0

@@ -60,3 +60,8 @@ def test_the_insect_in_the_example_weather():
 def test_the_script_gives_the_committed_weather():
     for name, text in insect_data.files().items():
         assert (insect_data.FOLDER / name).read_text(encoding="utf-8") == text
+
+
+def test_the_starter_settles_where_births_balance_deaths():
+    adults = flowgraph.load("starter").run(deterministic=True, end=2200)["adults"][-1].item()
+    assert adults == pytest.approx(500 * (4 * 0.3 / 0.4 - 1))

@@ -58,7 +58,7 @@ class Compared:
 
     title: str
     period: str
-    baseline: CheckedModel
+    baseline: CheckedModel | None  # None where saved runs are compared
     alternatives: Sequence[Alternative]
     question: Question
     luck: DrawPlan
@@ -81,9 +81,12 @@ class Plan:
             with alternative.named_in_errors():
                 self.models.append(alternative.runner.prepare(alternative.options)[0])
         self.notes += _units_of_changes(self.alternatives[0], self.models[0])
+        self.units = [
+            {name: own.unit for name, own in model.outputs.items()} for model in self.models
+        ]
+        self.titles = [model.parsed.title for model in self.models]
         self.origins = frozenset().union(*(origins(runner.files, options) for runner in runners))
-        self.below = {self._output(text): level for text, level in question.below.items()}
-        self.shown = list(dict.fromkeys(map(self._output, question.outputs))) or self._shared()
+        self._choose_outputs()
         is_by_label = question.by not in (None, "year")
         self.category = (
             running.category_named(str(question.by), self.models[0]) if is_by_label else None
@@ -92,12 +95,16 @@ class Plan:
         self.luck = running.plan_draws(self.alternatives, self.models)
         running.require_feasible(self.alternatives, self.models, self.luck)
 
+    def _choose_outputs(self) -> None:
+        self.below = {self._output(text): level for text, level in self.question.below.items()}
+        self.shown = list(dict.fromkeys(map(self._output, self.question.outputs))) or self._shared()
+
     def _flaw(self, name: str) -> str:
         """The reason why an output cannot be compared, or "" if it can."""
-        for alternative, model in zip(self.alternatives, self.models, strict=True):
-            if name not in model.outputs:
+        for alternative, own in zip(self.alternatives, self.units, strict=True):
+            if name not in own:
                 return f"`{alternative.name}` does not have it"
-        units = [model.outputs[name].unit for model in self.models]
+        units = [own[name] for own in self.units]
         if any(unit.conversion(units[0]) is None for unit in units):
             spelt = dict.fromkeys(str(unit) or "no unit" for unit in units)
             return f"its units do not convert ({', '.join(spelt)})"
@@ -105,13 +112,16 @@ class Plan:
 
     @property
     def _all_outputs(self) -> list[str]:
-        return list(dict.fromkeys(name for model in self.models for name in model.outputs))
+        return list(dict.fromkeys(name for own in self.units for name in own))
 
     def _output(self, text: str) -> str:
         """The full name of an output that the user named. Fails if it cannot be compared."""
-        text = self.models[0].parsed.originals.translated(text, self._all_outputs)
-        if text not in self._all_outputs and text in self.models[0].variables:
-            fail("bad-option", f"`{text}` is not an output.", None, f"Add --save {quote(text)}.")
+        for first in self.models[:1]:
+            text = first.parsed.originals.translated(text, self._all_outputs)
+            if text not in self._all_outputs and text in first.variables:
+                fail(
+                    "bad-option", f"`{text}` is not an output.", None, f"Add --save {quote(text)}."
+                )
         name = full_name(text, self._all_outputs, "output")
         if flaw := self._flaw(name):
             fail("bad-option", f"`{name}` cannot be compared: {flaw}.")
@@ -134,9 +144,7 @@ class Plan:
     def run(self, progress: Progress | None = None) -> Compared:
         names = list(dict.fromkeys([*self.shown, *self.below]))
         share = 0.1 if self.question.fit else 1
-        runs = running.run_all(
-            self.alternatives, self.luck, names, self.category, part_of(progress, 0, share, 1)
-        )
+        runs = self._runs(names, part_of(progress, 0, share, 1))
         notes = [*self.notes, *_run_notes(self.alternatives, runs)]
         parts, spans, trimmed = defaultdict(list), {}, []
         warnings: list[str] = []
@@ -162,11 +170,11 @@ class Plan:
         for alternative, run in zip(self.alternatives, runs, strict=True):
             parts["scores"] += _score_rows(alternative, run.scores, "all years, unfitted")
         warnings += self._fit(parts, notes, part_of(progress, share, 1 - share, 1))
-        titles = dict.fromkeys(model.parsed.title for model in self.models)
+        titles = dict.fromkeys(self.titles)
         return Compared(
             title=next(iter(titles)) if len(titles) == 1 else self._model_names,
             period=runs[0].period,
-            baseline=self.models[0],
+            baseline=next(iter(self.models), None),
             alternatives=self.alternatives,
             question=self.question,
             luck=self.luck,
@@ -178,12 +186,15 @@ class Plan:
             origins=self.origins,
         )
 
+    def _runs(self, names: list[str], progress: Progress | None) -> list[Run]:
+        return running.run_all(self.alternatives, self.luck, names, self.category, progress)
+
     def _mean_warning(self, name: str, output: Paired) -> list[str]:
         """A warning if the first years pull an output's mean far from where it settles."""
         known = ~np.isnan(output.values)
         with np.errstate(invalid="ignore"):
             means = np.where(known, output.values, 0).sum(axis=-1) / known.sum(axis=-1)
-        for item, model, own in zip(self.alternatives, self.models, means, strict=True):
+        for item, model, own in zip(self.alternatives, self.models, means, strict=False):
             for cell, series in zip(output.cells, own.T, strict=True):
                 if found := misleading_mean(series, name, model):
                     subject = f"{name}, {cell}" if cell else name
@@ -229,7 +240,7 @@ class Plan:
 
     def _paired(self, name: str, outputs: Sequence[Yearly]) -> Paired | None:
         """Aligns the alternatives' values of an output, in the unit of the first."""
-        units = [model.outputs[name].unit for model in self.models]
+        units = [own[name] for own in self.units]
         factors = [unit.conversion(units[0]) or (1, 0) for unit in units]
         return paired([converted(own, *by) for own, by in zip(outputs, factors, strict=True)])
 
@@ -237,8 +248,7 @@ class Plan:
         self, name: str, output: Paired, runs: Sequence[Run]
     ) -> Iterator[tuple[str, pandas.DataFrame]]:
         """Yields the name of each table that applies to an output, with the output's rows."""
-        first = self.models[0]
-        unit = str(first.outputs[name].unit)
+        unit = str(self.units[0][name])
         tables = OutputTables(name, unit, output, self.alternatives, self.luck)
         if name in self.below:
             yield "risks", tables.risks(self.below[name])
@@ -248,6 +258,7 @@ class Plan:
         if output.years is not None:
             yield "by_year", tables.by_year()
             if self.category and runs[0].category:
+                first = self.models[0]
                 labels = first.dimensions[str(first.variables[self.category].labels_of)]
                 yield "by_category", tables.by_category(runs[0].category, labels)
         if self.luck.passes > 1:

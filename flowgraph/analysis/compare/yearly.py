@@ -11,7 +11,7 @@ import numpy as np
 
 from flowgraph.analysis.scores import years_of
 from flowgraph.data.results.result_array import ResultArray
-from flowgraph.data.timeline import Timeline
+from flowgraph.data.timeline import Timeline, YearStart, as_day_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +70,13 @@ def by_year(array: ResultArray, timeline: Timeline) -> Yearly:
         return Yearly(values, values, years, steps, cells)
     means = np.add.reduceat(values, starts) / steps[:, None, None]
     return Yearly(means, np.fmin.reduceat(values, starts), years, steps, cells)
+
+
+def saved_by_year(array: ResultArray, year_start: YearStart) -> Yearly:
+    """The same for a result whose run's timeline is gone."""
+    is_dates = array.times is not None and array.times.dtype.kind == "M"
+    days = as_day_numbers(array.times) if array.times is not None and is_dates else np.zeros(0)
+    return by_year(array, Timeline(days, 0, len(days), "day", year_start))
 
 
 def converted(output: Yearly, scale: float, offset: float) -> Yearly:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,10 +38,12 @@ def write_tables(
     tables: Mapping[str, pandas.DataFrame],
     record: dict[str, Any],
     kept: Collection[Path] = (),
+    notes: Sequence[tuple[str, str]] = (),
 ) -> None:
     """Writes the tables as a workbook's sheets, or stacked in a CSV file with a column of their names.
 
     An empty table is left out unless it is the only one. An index without a name is left out too.
+    `notes` are pairs of a kind and a text, which make one more table.
     """
     check_tables_file(path, kept)
     flat = {
@@ -50,9 +52,12 @@ def write_tables(
         if len(table) or len(tables) == 1
     }
     if path.suffix.lower() == ".csv":
-        _write_csv(path, flat, record)
+        import pandas
+
+        said = {"notes": pandas.DataFrame(notes, columns=["note_kind", "note"])} if notes else {}
+        _write_csv(path, flat | said, record)
     else:
-        _write_workbook(path, flat, record)
+        _write_workbook(path, flat, record, notes)
 
 
 def _rows(table: pandas.DataFrame) -> Iterator[list[Any]]:
@@ -84,15 +89,19 @@ def _write_csv(path: Path, tables: Mapping[str, pandas.DataFrame], record: dict[
 
 
 def _write_workbook(
-    path: Path, tables: Mapping[str, pandas.DataFrame], record: dict[str, Any]
+    path: Path,
+    tables: Mapping[str, pandas.DataFrame],
+    record: dict[str, Any],
+    notes: Sequence[tuple[str, str]],
 ) -> None:
     for name, table in tables.items():
         if len(table) >= EXCEL_ROWS:
             why = f"`{name}` has {len(table):,} rows, and Excel holds {EXCEL_ROWS - 1:,}"
             message = f"`{short_path(str(path))}` cannot be written: {why}."
             fail("cannot-write", message, hint="Write a `.csv` file.")
-    with replacing(path) as temporary, workbook_with_record(temporary, record) as book:
-        taken = {"record"}
+    further = {"notes": [["kind", "note"], *map(list, notes)]} if notes else {}
+    with replacing(path) as temporary, workbook_with_record(temporary, record, further) as book:
+        taken = {"record", *further}
         for name, table in tables.items():
             title = unused(re.sub(r"[^\w .-]", "_", name.lower())[:27], taken)
             taken.add(title)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import json
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -14,13 +14,21 @@ from flowgraph.data.atomic_write import check_spares, check_writable, replacing,
 from flowgraph.data.partial_files import partial_beside
 from flowgraph.data.results.disk_tables import blocks, loaded
 from flowgraph.data.results.netcdf import write_netcdf
-from flowgraph.data.results.result_array import ResultArray, headings, to_data_array, typed_labels
+from flowgraph.data.results.result_array import (
+    ResultArray,
+    headings,
+    to_data_array,
+    typed_labels,
+    unused,
+)
 from flowgraph.data.results.size_limits import ResultSize, check_size
 from flowgraph.data.tables.cell_values import as_number
 
 __all__ = ["RESULT_SUFFIXES", "ResultArray", "check_destination", "to_data_array", "write_results"]
 
 RESULT_SUFFIXES = (".csv", ".xlsx", ".nc")
+FIXED_COLUMNS = ("variable", "time", "replicate", "value", "unit")
+WHOLE_RECORD = "json"  # The row of a workbook's record that holds all of it
 _EXCEL_CELL_LETTERS = 32_767
 _EXCEL_FIRST_DATE = date(1900, 3, 1)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -43,20 +51,29 @@ def write_results(
     record: dict[str, Any],
     kept: Collection[Path] = (),
     progress: Callable[[float], None] | None = None,
+    notes: Sequence[str] = (),
+    sheets: Mapping[str, Iterable[list[Any]]] | None = None,
 ) -> None:
-    """Writes a run's results in the format of the path's suffix, never over a file in `kept`."""
+    """Writes a run's results in the format of the path's suffix, never over a file in `kept`.
+
+    A CSV file has the `notes` in a last column. A workbook has the further `sheets`, and opens on
+    the one called `summary`.
+    """
     check_destination(path, kept)
     suffix, tally = path.suffix.lower(), _Tally(arrays, progress)
-    check_size(path, [ResultSize.of(array) for array in arrays])
+    check_size(path, sizes := [ResultSize.of(array) for array in arrays])
+    if "layout" in record:  # So that a reader can tell if rows were lost
+        counts = {size.name: size.rows for size in sizes}
+        record = record | {"layout": record["layout"] | {"counts": counts}}
     if suffix == ".csv":
         with replacing_with_record(path, record) as temporary:
-            _write_csv(temporary, arrays, tally)
+            _write_csv(temporary, arrays, notes, tally)
         return
     with replacing(path) as temporary:
         if suffix == ".nc":
             write_netcdf(temporary, arrays, record, tally.add)
         else:
-            _write_workbook(temporary, arrays, record, tally)
+            _write_workbook(temporary, arrays, record, sheets or {}, tally)
 
 
 class _Tally:
@@ -80,7 +97,7 @@ def _record_beside(path: Path) -> Path:
 
 def _dimension_headings(arrays: Sequence[ResultArray]) -> dict[str, str]:
     names = (name for array in arrays for name in array.dimensions)
-    return headings(names, _header({}))
+    return headings(names, FIXED_COLUMNS)
 
 
 def _header(dimensions: dict[str, str]) -> list[str]:
@@ -125,10 +142,15 @@ def replacing_with_record(path: Path, record: dict[str, Any]) -> Iterator[Path]:
         note.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
 
 
-def _write_csv(path: Path, arrays: Sequence[ResultArray], tally: _Tally) -> None:
+def _write_csv(
+    path: Path, arrays: Sequence[ResultArray], notes: Sequence[str], tally: _Tally
+) -> None:
     dimensions = _dimension_headings(arrays)
+    # A column, since most readers of CSV would stumble on lines of comment. The first row fills it.
+    header, said = _header(dimensions), csv_cell(" | ".join(" ".join(own.split()) for own in notes))
+    header, end = ([*header, unused("notes", header)], ",\n") if notes else (header, "\n")
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(map(csv_cell, _header(dimensions))) + "\n")
+        file.write(",".join(map(csv_cell, header)) + "\n")
         for array in arrays:
             name, unit = csv_cell(array.name), csv_cell(array.unit)
             cells = [
@@ -138,10 +160,12 @@ def _write_csv(path: Path, arrays: Sequence[ResultArray], tally: _Tally) -> None
             for time, middles, values in _in_blocks(array, cells, "{}{}".format, tally):
                 start = f"{name},{str(time).removesuffix('.0')}"
                 rows = [
-                    f"{start},{middle},{value!r},{unit}\n"
+                    f"{start},{middle},{value!r},{unit}{end}"
                     for middle, value in zip(middles, values, strict=True)
                     if value == value
                 ]
+                if rows and said:
+                    rows[0], said = f"{rows[0][:-1]}{said}\n", ""
                 file.write("".join(rows))
 
 
@@ -156,10 +180,14 @@ def csv_cell(cell: str | int) -> str:
 
 
 def _write_workbook(
-    path: Path, arrays: Sequence[ResultArray], record: dict[str, Any], tally: _Tally
+    path: Path,
+    arrays: Sequence[ResultArray],
+    record: dict[str, Any],
+    sheets: Mapping[str, Iterable[list[Any]]],
+    tally: _Tally,
 ) -> None:
     dimensions = _dimension_headings(arrays)
-    with workbook_with_record(path, record) as book:
+    with workbook_with_record(path, record, sheets) as book:
         results = book.add_worksheet("results")
         results.freeze_panes(1, 0)
         results.set_column(0, len(_header(dimensions)) - 1, 16)
@@ -179,8 +207,10 @@ def _write_workbook(
 
 
 @contextmanager
-def workbook_with_record(path: Path, record: dict[str, Any]) -> Iterator[Any]:
-    """Gives a workbook to fill, and adds the record as its last sheet."""
+def workbook_with_record(
+    path: Path, record: dict[str, Any], further: Mapping[str, Iterable[list[Any]]]
+) -> Iterator[Any]:
+    """Gives a workbook to fill, and then adds the record and any `further` sheets."""
     import xlsxwriter
 
     with partial_beside(path, is_folder=True) as scratch:
@@ -193,11 +223,34 @@ def workbook_with_record(path: Path, record: dict[str, Any]) -> Iterator[Any]:
         yield book
         about = book.add_worksheet("record")
         about.set_column(0, 1, 40)
-        fill_sheet(about, _record_rows(record, ""))
+        readable = {key: value for key, value in record.items() if key != "layout"}
+        whole = {WHOLE_RECORD: json.dumps(record)} if "layout" in record else {}
+        fill_sheet(about, _record_rows(readable | whole, ""))
+        for name, rows in further.items():
+            _add_readable_sheet(book, name, list(rows), is_active=name == "summary")
         try:
             book.close()
         except xlsxwriter.exceptions.FileCreateError as error:
             raise error.args[0] from None  # The OSError that it wraps.
+
+
+def _add_readable_sheet(book: Any, name: str, rows: list[list[Any]], is_active: bool) -> None:
+    """A sheet for people: columns as wide as their text, and a bold header that stays in view."""
+    sheet, width = book.add_worksheet(name), max(map(len, rows))
+    header = next(at for at, row in enumerate(rows) if len(row) == width)
+    for col in range(width):
+        cells = [row[col] for row in rows[header : header + 500] if len(row) > col]
+        letters = max(len(cell) if isinstance(cell, str) else 11 for cell in cells)
+        is_large = any(isinstance(cell, float) and abs(cell) >= 1000 for cell in cells)
+        looks = {"text_wrap": letters > 100, "valign": "top"}
+        looks |= {"num_format": "[>=1000]#,##0;[<=-1000]-#,##0;General"} if is_large else {}
+        sheet.set_column(col, col, min(letters, 100) + 2, book.add_format(looks))
+    for at in {0, header}:
+        sheet.set_row(at, None, book.add_format({"bold": True}))
+    sheet.freeze_panes(header + 1, 0)
+    fill_sheet(sheet, iter(rows))
+    if is_active:
+        sheet.activate()
 
 
 def fill_sheet(sheet: Any, rows: Iterator[list[Any]]) -> None:

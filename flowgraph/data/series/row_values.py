@@ -16,6 +16,7 @@ from flowgraph.data.series.value_columns import (
     first_repeat,
     measure_unlike_things,
     where_clause,
+    where_clauses,
 )
 from flowgraph.data.tables.cell_values import EMPTY_MARKS, match_labels
 from flowgraph.data.tables.column_numbers import column_numbers
@@ -94,7 +95,8 @@ def check_repeats(
                 f"Each row was taken for a whole {times.period}. If a column says when in it, call "
                 "that column `month`, `day` or `day_of_year`. If not:\n" + hint
             )
-        fail("repeated-time", message, sheet.place(rows[1], time_col), hint)
+        answers = where_clauses(sheet, rows, (time_col, selection.col))
+        fail("repeated-time", message, sheet.place(rows[1], time_col), hint, answers)
 
 
 def aggregate_by_period(

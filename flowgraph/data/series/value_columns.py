@@ -190,6 +190,12 @@ def differ_in_a_count(sheet: Sheet, rows: tuple[int, int], taken: Collection[int
 
 def where_clause(sheet: Sheet, rows: tuple[int, int], taken: Collection[int]) -> str:
     """A `where` clause to suggest, the one most likely to keep only the first of two rows."""
+    clauses = where_clauses(sheet, rows, taken) or ['where COLUMN = "value"']
+    return f"`{clauses[0]}`"
+
+
+def where_clauses(sheet: Sheet, rows: tuple[int, int], taken: Collection[int]) -> list[str]:
+    """A clause for each label of the column that best tells two rows apart, the first row's first."""
     differing = [
         col
         for col in spare_columns(sheet, taken)
@@ -201,9 +207,10 @@ def where_clause(sheet: Sheet, rows: tuple[int, int], taken: Collection[int]) ->
         if holds_words(sheet, col) or len(set(sheet.columns[col])) <= _MOST_KINDS
     ]
     if not differing:
-        return '`where COLUMN = "value"`'
+        return []
     col = next((col for col in differing if holds_words(sheet, col)), differing[0])
-    return f'`where {sheet.spelt(col)} = "{sheet.columns[col][rows[0]].strip()}"`'
+    labels = dict.fromkeys([sheet.columns[col][rows[0]].strip(), *sheet.distinct(col)[0]])
+    return [f'where {sheet.spelt(col)} = "{label}"' for label in labels]
 
 
 def _rows_by_labels(

@@ -7,8 +7,15 @@ import shutil
 from pathlib import Path
 
 from flowgraph.data.atomic_write import replacing
+from flowgraph.data.results.result_array import unused
 from flowgraph.diagnostics import Problems, fail
-from flowgraph.language.assembly.files import ModelFiles, data_path, files_named, find_model
+from flowgraph.language.assembly.files import (
+    XMILE_SUFFIXES,
+    ModelFiles,
+    data_path,
+    files_named,
+    find_model,
+)
 
 
 def copy_model(like: str | ModelFiles, name: Path) -> list[Path]:
@@ -71,7 +78,7 @@ class _Copier:
                 fail("missing-file", f"There is no file `{word.text}`.", word.place)
             if source not in self.copies:
                 self.copies[source] = self._destination(source)
-                if is_model:
+                if is_model and source.suffix.lower() not in XMILE_SUFFIXES:
                     self._rewrite(source)
             relative = self.copies[source].relative_to(self.copies[path].parent).as_posix()
             line, start = word.place.text, word.place.column
@@ -79,7 +86,10 @@ class _Copier:
         self.texts[path] = "\n".join(lines)
 
     def _destination(self, source: Path) -> Path:
-        # A module's name comes from its file's, so a copy cannot be renamed.
+        # A module's name comes from its file's, so only a data file's copy can be renamed.
+        if source.suffix != ".flow":
+            taken = {copy.stem for copy in self.copies.values() if copy.suffix == source.suffix}
+            return self.folder / (unused(source.stem, taken) + source.suffix)
         if self.folder / source.name in self.copies.values():
             fail(
                 "cannot-write",

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from flowgraph.data.results.result_array import unused
 from flowgraph.data.tables.dialects import Dialect
 from flowgraph.data.tables.loading import inline_sheet, read_sheet
 from flowgraph.data.tables.row_filter import rows_where
@@ -20,6 +21,8 @@ from flowgraph.language.original_names import OriginalNames
 from flowgraph.language.parsing.parser import parse
 from flowgraph.language.statements import DataSource, Statement
 from flowgraph.resources import MODELS, bundled_models
+
+XMILE_SUFFIXES = (".xmile", ".stmx", ".itmx", ".xml")
 
 
 def find_model(name: str, beside: Path, place: Place | None = None) -> Path:
@@ -125,3 +128,12 @@ class ModelFiles:
         parts = [self.texts[path] for path in paths]
         parts += sorted(sheet.digest for sheet in self._sheets.values())
         return hashlib.sha256("\0".join(parts).encode()).hexdigest()
+
+    def fingerprints(self, paths: Iterable[Path]) -> dict[str, str]:
+        """The SHA-256 of each of these model files and of each table that has been read, by name."""
+        digests = {path: hashlib.sha256(self.texts[path].encode()).hexdigest() for path in paths}
+        digests |= {path: sheet.digest for (path, _), sheet in self._sheets.items()}
+        found: dict[str, str] = {}
+        for path, digest in digests.items():
+            found[unused(path.name, found)] = digest
+        return found

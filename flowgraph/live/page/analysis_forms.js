@@ -22,7 +22,7 @@ export function compareForm(models, outline, hasChanges) {
   const notes = { self: " as written", original: ", the original" };
   const entry = ({ id, relation }) => tick("models", id, id + (notes[relation] ?? ""), relation === "self");
   const structures = outline.choices.map(({ name, options }) =>
-    fold(`across-${name}`, inWords(name), options.map((option) => tick(`across ${name}`, option, inWords(option)))));
+    fold(`across-${name}`, inWords(name.split(".").at(-1)), options.map((option) => tick(`across ${name}`, option, inWords(option)))));
   return [
     group(
       "Scenarios", near.sort((a, b) => rank(a) - rank(b)).map(entry),

@@ -1,7 +1,7 @@
 // Draws a chart: lines through time, one number with its spread, or a row for each label.
 
 import { html, inWords, svg } from "./dom.js";
-import { extent, figure, linear, numberTicks, timeText, timeTicks, valueRange } from "./scales.js";
+import { extent, figure, linear, logarithmic, logTicks, numberTicks, timeText, timeTicks, valueRange, wantsLogarithms } from "./scales.js";
 
 // Okabe and Ito's colours, which colour-blind readers can tell apart.
 const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666", "#000000"];
@@ -60,11 +60,13 @@ function drawSeries(chart, earlier, width, bottom) {
   const { lines, axis } = chart;
   const ghosts = lines.length <= COLOURS.length ? earlier : [];
   const height = bottom + (axis === "date" ? 20 : 34);
-  const range = valueRange([...lines.flatMap(valuesOf), ...ghosts.flatMap((line) => line.middle)]);
-  const ticks = numberTicks(range, bottom / 28);
+  const values = [...lines.flatMap(valuesOf), ...ghosts.flatMap((line) => line.middle)];
+  const isLog = wantsLogarithms(lines.flatMap((line) => line.middle), values);
+  const range = isLog ? extent(values) : valueRange(values);
+  const ticks = (isLog ? logTicks : numberTicks)(range, bottom / 28);
   const [left, right] = [8 + LETTER * Math.max(...ticks.map(([, words]) => words.length)), width - 6];
   const span = extent(lines[0].times);
-  const [x, y] = [linear(span, left, right), linear(range, bottom, 6)];
+  const [x, y] = [linear(span, left, right), (isLog ? logarithmic : linear)(range, bottom, 6)];
   const points = (line, part, steps) => steps.map((step) => `${x(line.times[step]).toFixed(1)},${y(line[part][step]).toFixed(1)}`).join("L");
   const trace = (line) => stretches(line.middle).map((steps) => `M${points(line, "middle", steps)}h0`).join("");
   const band = (line) => stretches(line.middle).map((steps) => `M${points(line, "low", steps)}L${points(line, "high", steps.reverse())}Z`).join("");
@@ -75,6 +77,7 @@ function drawSeries(chart, earlier, width, bottom) {
     ticks.map(([value, words]) => [rule(left, y(value), right, y(value), "gridline"), text(left - 5, y(value) + 4, "end", words)]),
     rule(left, bottom, right, bottom, "axis"),
     bottomAxis(timeTicks(span, Math.max(2, (right - left) / (axis === "date" ? 66 : 48)), axis), x, bottom, width),
+    isLog && text(right, 10, "end", "log scale"),
     axis !== "date" && text((left + right) / 2, height - 3, "middle", axis),
     lines.map((line, index) => line.low && svg("path", { d: band(line), class: "band", fill: colour(index) })),
     ghosts.map((line, index) => svg("path", { d: trace(line), class: "before", stroke: lines.length > 1 ? colour(index) : "#59626c" })),

@@ -77,3 +77,22 @@ export function timeTicks([low, high], most, axis) {
     })
     .filter(([day]) => day >= low);
 }
+
+/** Whether a linear axis would press the medians against zero. Zeros cannot be drawn in logarithms. */
+export function wantsLogarithms(medians, values) {
+  const sorted = medians.filter(Number.isFinite).sort((a, b) => a - b);
+  const [low, high] = extent(values);
+  return low > 0 && high / low < 1e9 && high > 20 * sorted[Math.floor(sorted.length / 2)];
+}
+
+export function logarithmic([from, to], start, end) {
+  const scale = linear([Math.log(from), Math.log(to)], start, end);
+  return (value) => scale(Math.log(value));
+}
+
+export function logTicks([low, high], most) {
+  const [first, last] = [Math.ceil(Math.log10(low)), Math.floor(Math.log10(high))];
+  const step = Math.ceil((last - first + 1) / most);
+  const powers = Array.from({ length: Math.floor((last - first) / step) + 1 }, (_, index) => 10 ** (first + step * index));
+  return powers.map((value) => [value, value < 1 ? figure(value) : value.toLocaleString("en-US", { notation: "compact" })]);
+}

@@ -69,6 +69,7 @@ _GUARDED: dict[str, Handler] = {
     "/analysis.html": partial(analysing.findings, ".html"),
     "/analysis.xlsx": partial(analysing.findings, ".xlsx"),
     "/analysis.flow": analysing.keep_model,
+    "/pack.zip": analysing.pack,
     "/report.html": analysing.report,
 }
 

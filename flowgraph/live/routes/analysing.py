@@ -71,3 +71,16 @@ async def report(site: Site, asked: PageRequest) -> Response:
         asked.page, "report", partial(run_report_html, session, options)
     )
     return download(f"{file_stem(session.path)}_report.html", page)
+
+
+async def pack(site: Site, asked: PageRequest) -> Response:
+    from flowgraph.api.packs import write_pack
+
+    session = site.session(asked.text("model"))
+    options, name = session.run(asked.text("run")).options, f"{file_stem(session.path)}.zip"
+
+    def work(progress: Progress) -> bytes:
+        runner = site.folder.open(session.path)
+        return written(name, lambda path: write_pack(path, runner, options, {}, progress))
+
+    return download(name, await site.analyses.take(asked.page, "pack", work))

@@ -21,7 +21,7 @@ from flowgraph.views.summaries.findings import Findings
 def analysis_report(
     findings: Findings,
     figure: Figure,
-    model: CheckedModel,
+    model: CheckedModel | None,
     record: Mapping[str, Any],
     command: str = "",
 ) -> Document:
@@ -32,7 +32,7 @@ def analysis_report(
         findings.title,
         [findings.subtitle],
         _caution(findings.notes),
-        model.parsed.originals.reworded,
+        model.parsed.originals.reworded if model else str,
     )
     document.add("Warnings", bullets(findings.warnings))
     sections = (
@@ -42,6 +42,9 @@ def analysis_report(
         for heading, table in findings.sections
     )
     document.add("Findings", sections, bullets(findings.notes), document.plot(figure, "Findings"))
+    if model is None:  # Saved runs were compared.
+        document.add("The runs", record_html(record, None, command))
+        return document
     document.add("The baseline model" if runs else "The model", overview_html(document, model))
     # A comparison's fits are for its scores alone, so its other results rest on the values written.
     fitted = record.get("fit", {}).get("params", ())

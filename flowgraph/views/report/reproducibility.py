@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from markupsafe import Markup
@@ -14,7 +15,7 @@ from flowgraph.views.report.statement import file_text
 _HEADINGS = {"flowgraph": "flowgraph version", "sha256": "SHA-256", "choose": "choices"}
 
 
-def record_html(record: Mapping[str, Any], model: CheckedModel, command: str = "") -> Markup:
+def record_html(record: Mapping[str, Any], model: CheckedModel | None, command: str = "") -> Markup:
     """The command, if there was one, and every entry of the record."""
     lead = "The same version, model, data and options give the same results."
     return join(
@@ -36,7 +37,7 @@ def listings_html(texts: Mapping[str, str]) -> Markup:
     return tag("div", tag("h3", "The model's files"), files, class_="listings")
 
 
-def _rows(entry: Any, keys: tuple[str, ...], model: CheckedModel) -> Iterator[list[Content]]:
+def _rows(entry: Any, keys: tuple[str, ...], model: CheckedModel | None) -> Iterator[list[Content]]:
     """An entry of the record, reached by `keys`, as table rows of a name and a value."""
     name = join((breakable(_HEADINGS.get(key, key)) for key in keys), between=" · ")
     if keys == ("alternatives",):
@@ -47,11 +48,12 @@ def _rows(entry: Any, keys: tuple[str, ...], model: CheckedModel) -> Iterator[li
         facts = [
             f"{key} {_text(value)}" for key, value in entry.items() if key in ("column", "unit")
         ]
-        file = join(file_text(entry.get("file", ""), model), facts, between=", ")
+        path = entry.get("file", "")
+        file = join(file_text(path, model) if model else Path(path).name, facts, between=", ")
         yield [name, join(file, tag("small", "SHA-256 ", tag("code", entry["sha256"])))]
     elif isinstance(entry, Mapping):
         for key, inner in entry.items():
-            if key != "format":
+            if key not in ("format", "repeat", "files"):
                 yield from _rows(inner, (*keys, str(key)), model)
     elif text := _text(entry):
         yield [name, text]

@@ -16,7 +16,16 @@ from flowgraph.views.plots.losses import loss_panels
 from flowgraph.views.plots.run import output_panels
 from flowgraph.views.report.accounts import ledger_html
 from flowgraph.views.report.document import Document
-from flowgraph.views.report.markup import Content, breakable, bullets, join, prose, table, tag
+from flowgraph.views.report.markup import (
+    Content,
+    breakable,
+    bullets,
+    join,
+    prose,
+    table,
+    tag,
+    text_table,
+)
 from flowgraph.views.report.parameters import assumptions_html
 from flowgraph.views.report.read_back import explanation_html, warning_html
 from flowgraph.views.report.reproducibility import listings_html, record_html
@@ -27,8 +36,9 @@ from flowgraph.views.report.structure import (
     overview_html,
     parameters_by_module,
 )
+from flowgraph.views.summaries.caveats import run_caveats
 from flowgraph.views.summaries.read_back import ReadBack
-from flowgraph.views.summaries.run import notes_of, output_rows, subtitle_lines
+from flowgraph.views.summaries.run import output_rows, subtitle_lines, summary_tables
 from flowgraph.views.typography import unit_symbols
 
 MOST_PLOTTED = 40
@@ -66,6 +76,29 @@ def run_report(
     document.add("Equations", equations_html(document, model))
     texts = {file_text(path, model): runner.files.texts[path] for path in model.parsed.files}
     document.add("Repeating this run", record_html(record, model, command), listings_html(texts))
+    return document
+
+
+def saved_report(outcome: Outcome) -> Document:
+    """The report of a saved run, which has all but the parts that need the model."""
+    document = Document(outcome.title, subtitle_lines(outcome)[:1], _caution(outcome))
+    document.add("Warnings", bullets(outcome.warnings))
+    document.add("Results", _results(document, outcome))
+    tables = (
+        [tag("h3", prose(heading)), text_table(own)]
+        for heading, own in summary_tables(outcome)
+        if heading
+    )
+    document.add(
+        "Ledger and risks" if outcome.risks else "Ledger",
+        document.plots(loss_panels(outcome.ledgers)),
+        tables,
+    )
+    reasons = [[breakable(name), outcome.reasons.get(name, "")] for name in outcome.assumed]
+    document.add(
+        "Assumed values", table(("Name", "Why"), reasons, "<<", "assumptions") if reasons else None
+    )
+    document.add("Repeating this run", record_html(outcome.record, None))
     return document
 
 
@@ -114,10 +147,7 @@ def _results(document: Document, outcome: Outcome) -> Iterator[Content]:
     if any(array.times is not None or array.dimensions for array in outcome.arrays.values()):
         every = "`flowgraph run` with `--out FILE.csv` gives every time, label and replicate."
         yield tag("p", prose(every), class_="remark")
-    # The last notes, on synthetic data and assumed values, have places of their own here.
-    shown_elsewhere = 2 if outcome.synthetic else 1
-    notes = [note for note in notes_of(outcome) if not note.startswith(KNOWN_FAULT)]
-    yield bullets([*changes, *notes[:-shown_elsewhere]])
+    yield bullets([*changes, *(text for kind, text in run_caveats(outcome) if kind == "note")])
     if has_spread:
         spread = counted(len(outcome.replicates), "replicate")
         yield tag("p", f"In the plots, pale shading holds the middle 90% of {spread}.")

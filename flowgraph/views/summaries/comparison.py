@@ -92,7 +92,8 @@ def comparison_findings(compared: Compared) -> Findings:
 
 
 def _subtitle(compared: Compared) -> str:
-    record = next(iter(compared.record["alternatives"].values()))
+    records = list(compared.record["alternatives"].values())
+    record = next((own for own in records if own["random"]), records[0])
     parts = [compared.period]
     if compared.question.across:
         parts.append(f"across {listing(compared.question.across).replace('`', '')}")
@@ -100,13 +101,19 @@ def _subtitle(compared: Compared) -> str:
         parts.append("deterministic")
     elif compared.luck.is_random:
         count = counted(len(compared.luck.replicates), "replicate")
-        parts += [f"{count} with the same draws in each", f"seed {record['seed']}"]
+        is_paired = all(own["seed"] == record["seed"] for own in records if own["random"])
+        parts += (
+            [f"{count} with the same draws in each", f"seed {record['seed']}"]
+            if is_paired
+            else [count]
+        )
     if years := compared.question.years:
         parts.append(f"fitted on {years[0]}-{years[1]}")
     own = {
         name: value
         for name, value in record["set"].items()
         if not any(f".{name}".endswith(f".{text}") for text in compared.question.across)
+        and all(other["set"].get(name, compared.baseline and value) == value for other in records)
     }
     parts += settings_text(own)
     return ", ".join(parts)

@@ -15,6 +15,7 @@ from flowgraph.data.results.result_array import ResultArray
 from flowgraph.diagnostics import counted, listing
 from flowgraph.runtime.results.ledger import Ledger
 from flowgraph.runtime.runner import KNOWN_FAULT, Outcome
+from flowgraph.runtime.saved_runs import has_caveats
 from flowgraph.views.summaries.risks import risk_tables
 from flowgraph.views.summaries.tables import TextTable, figure, filled, list_html, settings_text
 
@@ -66,6 +67,8 @@ def notes_of(outcome: Outcome) -> list[str]:
     notes.sort(key=lambda note: not note.startswith(KNOWN_FAULT))
     if outcome.synthetic:
         notes.append(f"synthetic example data stand in for {listing(outcome.synthetic, most=30)}")
+    if not has_caveats(outcome):
+        return notes
     count = len(outcome.assumed)
     assumed = f"{counted(count, 'value')} {'is' if count == 1 else 'are'} assumed"
     return [
@@ -110,6 +113,7 @@ def summary_tables(outcome: Outcome) -> Iterator[tuple[str, TextTable]]:
         elif ledger.unit:
             heading += f", in {ledger.unit}"
         varies = any(np.ptp(loaded(entry.values)) > 0 for entry in ledger.entries)
+        varies |= len(ledger.entries[0].values) < len(outcome.replicates)  # Saved as means
         # A holder that no flow reaches has nothing to tell.
         if len({entry.name for entry in ledger.entries}) > 1:
             if varies:
