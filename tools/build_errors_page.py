@@ -1,4 +1,4 @@
-"""Writes docs/errors.md from the catalogue: `python -m tools.build_errors_page`."""
+"""Writes docs/reference/errors.md from the catalogue: `python -m tools.build_errors_page`."""
 
 import contextlib
 import tempfile
@@ -17,7 +17,7 @@ from flowgraph.xmile.files import TranslatingFiles
 from flowgraph.xmile.running import XmileRunner
 from tools.folders import ROOT
 
-PAGE = ROOT / "docs" / "errors.md"
+PAGE = ROOT / "docs" / "reference" / "errors.md"
 INTRODUCTION = """\
 # Errors and warnings
 

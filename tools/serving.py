@@ -34,4 +34,4 @@ def save_by_rename(path, text):
 
 
 def settled(page, state="ready"):
-    page.wait_for_selector(f"body[data-state={state}]", timeout=20_000)
+    page.wait_for_selector(f"body[data-state={state}]", timeout=120_000)

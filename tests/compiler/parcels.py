@@ -1,4 +1,4 @@
-"""A naive simulator that follows docs/language.md with lists of parcels, sharing no code with flowgraph."""
+"""A naive simulator that follows docs/reference/language.md with lists of parcels, sharing no code with flowgraph."""
 
 import math
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""Each limit in docs/limits.md is met by a refusal that names it."""
+"""Each limit in docs/reference/limits.md is met by a refusal that names it."""
 
 import pytest
 import xlsxwriter

@@ -67,5 +67,5 @@ def test_only_what_no_model_text_can_show_lacks_an_example():
 
 def test_the_page_is_up_to_date():
     assert PAGE.read_text(encoding="utf-8") == page(), (
-        "docs/errors.md is out of date. Run `python -m tools.build_errors_page`."
+        "docs/reference/errors.md is out of date. Run `python -m tools.build_errors_page`."
     )

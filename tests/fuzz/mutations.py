@@ -10,7 +10,7 @@ from flowgraph.review.check import review
 from flowgraph.runtime.setup.options import RunOptions
 from tests.support import ROOT
 
-PAGE = (ROOT / "docs" / "language.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "reference" / "language.md").read_text(encoding="utf-8")
 EXAMPLES = re.findall(r"^```flow\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL)
 TOKEN = re.compile(r'"[^"\n]*"|\[[^\]\n]*\]|\d{4}-\d\d-\d\d|[\w.]+|->|[<>=!]=|\s+|.')
 QUOTED = [text for text in re.findall(r"`([^`\n]+)`", PAGE) if "--" not in text]

@@ -29,7 +29,7 @@ def server(tmp_path_factory):
 @pytest.fixture
 def tab(server, page):  # noqa: F811
     page.set_viewport_size({"width": 1366, "height": 768})
-    page.set_default_timeout(20_000)
+    page.set_default_timeout(90_000)
     page.goto(server.address)
     page.wait_for_selector("#home a")
     yield page

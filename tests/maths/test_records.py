@@ -16,7 +16,7 @@ from flowgraph.model.terms import Operation, Reference, apply
 from flowgraph.model.to_sympy import to_sympy
 from tests.support import ROOT
 
-LANGUAGE = (ROOT / "docs" / "language.md").read_text(encoding="utf-8")
+LANGUAGE = (ROOT / "docs" / "reference" / "language.md").read_text(encoding="utf-8")
 CHANCES = np.array([0.01, 0.2, 0.5, 0.8, 0.99])
 
 
@@ -127,4 +127,4 @@ def test_the_manual_lists_each_function_and_distribution():
         call = f"{name}({', '.join(argument.name for argument in distribution.arguments)})"
         if f"`{call}`" not in LANGUAGE:
             missing.append(call)
-    assert not missing, "Add these to docs/language.md."
+    assert not missing, "Add these to docs/reference/language.md."

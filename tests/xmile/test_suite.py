@@ -28,7 +28,7 @@ WITHOUT_EQUATIONS = (
     "subscripted_flows",
 )
 WITHOUT_MACROS = ("macro_multi_expression", "macro_multi_macros")
-# Columns that are not expected to match; docs/xmile.md says why.
+# Columns that are not expected to match; docs/reference/xmile.md says why.
 DEPARTURES = {
     "exp": {"StockA"},
     "rounding": {"test integer", "test modulo"},

@@ -20,7 +20,7 @@ SECTIONS = {
 
 @dataclass(frozen=True)
 class Entry:
-    """One code's entry in docs/errors.md."""
+    """One code's entry in docs/reference/errors.md."""
 
     code: str
     section: str
