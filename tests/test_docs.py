@@ -3,11 +3,13 @@
 A `flow` block is a model, which must run, and give no warning unless the page shows it; a first
 line `# name.flow` names its file. A `csv` block is named the same way. In a `console` block each `$
 flowgraph ...` is run, and must print the lines below it, where `...` stands for any lines. A
-`python` block is run.
+`python` block is run, and so is an `r` block where R is installed.
 """
 
 import re
 import shlex
+import shutil
+import subprocess
 
 import pytest
 
@@ -17,12 +19,17 @@ from flowgraph.review.warnings import model_warnings
 from flowgraph.runtime.setup.options import RunOptions
 from tests.support import OBSERVED, ROOT, SHARED
 
-BLOCK = re.compile(r"^```(flow|csv|console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(flow|csv|console|python|r)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
     if BLOCK.search(page.read_text(encoding="utf-8"))
 ]
+
+
+def has_r():
+    command = ["Rscript", "-e", "library(readxl); library(ncdf4)"]
+    return shutil.which("Rscript") and subprocess.run(command, capture_output=True).returncode == 0
 
 
 def name_of(text):
@@ -76,7 +83,12 @@ def test_the_examples_on_a_page_run(page, tmp_path, monkeypatch, command):
             (folder / re.match(r"# (\S+\.csv)", text)[1]).write_text(text, encoding="utf-8")
         elif kind == "console":
             run_console(text, command)
-        else:
+        elif kind == "python":
             exec(text, names)
+        elif has_r():
+            done = subprocess.run(["Rscript", "-"], input=text, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+    if any(kind == "r" for kind, _ in blocks) and not has_r():
+        pytest.skip("the other examples ran; some need R, with readxl and ncdf4")
     if needs_data and not OBSERVED.is_dir():
         pytest.skip("the other examples ran; some need the agencies' data (../shared/data)")

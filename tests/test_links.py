@@ -5,7 +5,7 @@ from urllib.parse import unquote, urlsplit
 
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *ROOT.glob("[!.]*/README.md"), *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("[!.]*/README.md"), *sorted((ROOT / "docs").rglob("*.md"))]
 FENCED = re.compile(r"^```.*?^```", re.MULTILINE | re.DOTALL)
 
 

@@ -1,4 +1,4 @@
-"""Finds and starts headless Chromium, for the tests of pages and the live page's benchmark."""
+"""Finds and starts headless Chromium, for the tests of pages and the workbench's benchmark."""
 
 import shutil
 from typing import Any

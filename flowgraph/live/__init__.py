@@ -1,1 +1,1 @@
-"""The live page: a local server that redraws a model whenever its files are saved."""
+"""The workbench: a local server that redraws a model whenever its files are saved."""

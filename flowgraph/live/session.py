@@ -1,4 +1,4 @@
-"""The state of the live page's model: its files as last saved, and its recent results."""
+"""The state of the workbench's model: its files as last saved, and its recent results."""
 
 from __future__ import annotations
 

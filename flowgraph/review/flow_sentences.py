@@ -245,6 +245,8 @@ def _outcome(flow: Flow, evidence: Evidence) -> Iterator[str]:
         evidence.total("total", flow.name),
         evidence.steps / (evidence.steps_in(YEAR) or math.inf),
     )
+    if abs(years - round(years)) < 0.003:  # Whole years, but for their leap days
+        years = round(years)
     size = (
         f"{say.amount(moved / years, flow.unit)} a year"
         if years > 1.99

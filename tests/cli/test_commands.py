@@ -50,7 +50,7 @@ def test_every_option_reaches_the_run_and_its_record(pond, command):
     status, printed, _ = command("run", "pond.flow", *shlex.split(options))
     assert (status, printed.splitlines()[-1]) == (0, "Wrote out.csv")
     table = pd.read_csv("out.csv")
-    assert list(table) == ["variable", "time", "side", "replicate", "value", "unit"]
+    assert list(table) == ["variable", "time", "side", "replicate", "value", "unit", "notes"]
     assert list(table.query("variable == 'warmth'").value) == pytest.approx([15] * 3)
     assert list(table.query("variable == 'eaten' and side == 'south'").value) == [0] * 3 + [5] * 3
     record = json.loads((pond / "out.csv.json").read_text())
@@ -93,7 +93,7 @@ def test_one_replicate_can_be_rerun_alone(pond, command):
     command("run", "pond", "--replicates", "12", "--out", "all.csv")
     command("run", "pond", "--replicates", "12", "--only-replicate", "11", "--out", "one.csv")
     together = pd.read_csv("all.csv").query("replicate == 11").reset_index(drop=True)
-    pd.testing.assert_frame_equal(pd.read_csv("one.csv"), together)
+    pd.testing.assert_frame_equal(pd.read_csv("one.csv").iloc[:, :-1], together.iloc[:, :-1])
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ WRITER = """
 import sys
 from pathlib import Path
 from flowgraph.data.results.run_writers import replacing, workbook_with_record
-with replacing(Path(sys.argv[1])) as partial, workbook_with_record(partial, {}):
+with replacing(Path(sys.argv[1])) as partial, workbook_with_record(partial, {}, {}):
     print(flush=True)
     input()
 """

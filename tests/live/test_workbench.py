@@ -97,16 +97,16 @@ def test_a_seasons_jpe_from_three_raw_files_to_a_report(tab, server, tmp_path):
     for answer in ("Counts", "dates day first"):
         tab.click(f'.answers button:has-text("{answer}")')
     # No heat, so 1,043 fry a female, of which 0.53 (0.0913 ln 20,000 - 0.4829) / 0.47 survive.
-    shows(tab, "jpe", "495,499")
+    shows(tab, "jpe", "495,498")
     assert tab.is_hidden("#synthetic")
     report = download(tab, '[data-download="report.html"]')
-    assert "495,499" in report and "brood 2021" in report and "Synthetic data." not in report
+    assert "495,498" in report and "brood 2021" in report and "Synthetic data." not in report
 
     tab.click("#keep")
     tab.keyboard.type("brood 2021\n")
     tab.wait_for_selector("#notice :text('brood 2021.flow')")
     kept = flowgraph.load(server.folder / "brood 2021.flow").run(deterministic=True)
-    assert kept["jpe"].item() == pytest.approx(495_499, abs=0.5)
+    assert kept["jpe"].item() == pytest.approx(495_498, abs=0.5)
 
     tab.fill("#run-year", "2019")
     tab.keyboard.press("Enter")

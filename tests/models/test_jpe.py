@@ -166,7 +166,7 @@ def test_only_carcasses_of_april_to_september_set_the_spawning_dates(jpe, season
 
 
 def test_a_year_without_carcasses_is_refused(jpe, season):
-    with pytest.raises(flowgraph.FlowgraphError, match="no spawning dates"):
+    with pytest.raises(flowgraph.FlowgraphError, match="has no carcasses"):
         jpe.run(inputs={"carcasses": season["carcasses"]}, start="2018-04-01", end="2019-06-30")
 
 

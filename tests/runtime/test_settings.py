@@ -6,7 +6,7 @@ import pytest
 
 import flowgraph
 from flowgraph.api.model import open_runner
-from flowgraph.live.controls import panel_of
+from flowgraph.live.controls import Settings, panel_of
 from flowgraph.live.variant import variant_file
 from flowgraph.review.check import review
 from flowgraph.runtime.setup.options import RunOptions
@@ -100,7 +100,7 @@ def test_the_page_sets_the_cell_it_shows_in_place_of_the_command_line(bench):
     typed = RunOptions(set={"A": 9, "A at fate(young) at stage(old)": 8})
     panel = panel_of(runner, typed, {})
     (key,) = [key for key, control in panel.controls.items() if control.value == 8]
-    options = panel.options_with({key: 7})
+    options = panel.options_with(Settings({key: 7}))
     assert matrix(bench.reference(MATRIX, set=options.set)) == [[9, 7], [9, 9]]
     name, text, _ = variant_file(runner, options)
     assert matrix(flowgraph.load(bench.write(name, text)).run()) == [[9, 7], [9, 9]]

@@ -14,6 +14,7 @@ from flowgraph.data.results.run_writers import (
     check_destination,
     csv_cell,
     fill_sheet,
+    in_one_cell,
     replacing_with_record,
     workbook_with_record,
 )
@@ -43,7 +44,7 @@ def write_tables(
     """Writes the tables as a workbook's sheets, or stacked in a CSV file with a column of their names.
 
     An empty table is left out unless it is the only one. An index without a name is left out too.
-    `notes` are pairs of a kind and a text, which make one more table.
+    `notes` are pairs of a kind and a text, which make one more sheet, or a last column.
     """
     check_tables_file(path, kept)
     flat = {
@@ -52,10 +53,7 @@ def write_tables(
         if len(table) or len(tables) == 1
     }
     if path.suffix.lower() == ".csv":
-        import pandas
-
-        said = {"notes": pandas.DataFrame(notes, columns=["note_kind", "note"])} if notes else {}
-        _write_csv(path, flat | said, record)
+        _write_csv(path, flat, record, in_one_cell([text for _, text in notes]))
     else:
         _write_workbook(path, flat, record, notes)
 
@@ -74,18 +72,23 @@ def _plain(cell: Any) -> Any:
     return str(cell).lower() if isinstance(cell, bool) else cell
 
 
-def _write_csv(path: Path, tables: Mapping[str, pandas.DataFrame], record: dict[str, Any]) -> None:
+def _write_csv(
+    path: Path, tables: Mapping[str, pandas.DataFrame], record: dict[str, Any], notes: str
+) -> None:
     columns = list(dict.fromkeys(column for table in tables.values() for column in table))
+    header = [unused("table", columns), *columns, *([unused("notes", columns)] if notes else [])]
+    last = [notes] if notes else []
     with (
         replacing_with_record(path, record) as temporary,
         temporary.open("w", encoding="utf-8", newline="") as file,
     ):
-        file.write(",".join(map(csv_cell, [unused("table", columns), *columns])) + "\n")
+        file.write(",".join(map(csv_cell, header)) + "\n")
         for name, table in tables.items():
             for row in _rows(table):
                 own = dict(zip(table, row, strict=True))
-                cells = [name, *(own.get(column, "") for column in columns)]
+                cells = [name, *(own.get(column, "") for column in columns), *last]
                 file.write(",".join(map(csv_cell, cells)) + "\n")
+                last = [""] * len(last)
 
 
 def _write_workbook(

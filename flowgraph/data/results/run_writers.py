@@ -142,12 +142,16 @@ def replacing_with_record(path: Path, record: dict[str, Any]) -> Iterator[Path]:
         note.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
 
 
+def in_one_cell(notes: Sequence[str]) -> str:
+    """Notes for the first row of a last column. Most readers of CSV would stumble on comment lines."""
+    return " | ".join(" ".join(note.split()) for note in notes)
+
+
 def _write_csv(
     path: Path, arrays: Sequence[ResultArray], notes: Sequence[str], tally: _Tally
 ) -> None:
     dimensions = _dimension_headings(arrays)
-    # A column, since most readers of CSV would stumble on lines of comment. The first row fills it.
-    header, said = _header(dimensions), csv_cell(" | ".join(" ".join(own.split()) for own in notes))
+    header, said = _header(dimensions), csv_cell(in_one_cell(notes))
     header, end = ([*header, unused("notes", header)], ",\n") if notes else (header, "\n")
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(map(csv_cell, header)) + "\n")

@@ -168,7 +168,7 @@ def _explained(inner: Endpoint, site: Site) -> Endpoint:
         except Exception as error:  # The page must outlive a fault in one run.
             traceback.print_exc()
             message = f"flowgraph itself failed: {error!r}"
-            found = [Diagnostic("", message, None, "The terminal has the details.")]
+            found = [Diagnostic("workbench-fault", message, None, "The terminal has the details.")]
         return answer(status, errors=listed(found, site.folder))
 
     return endpoint

@@ -24,8 +24,8 @@ _VERDICTS = {
     "no difference": "no difference under any structure",
 }
 _SOURCES = {
-    "scenario": "the choice among the scenarios",
-    "structure": "the choice among the structures",
+    "scenario": "which scenario is run",
+    "structure": "which model, or which option of a choice, is run",
     "parameters": "the draws of uncertain params",
     "noise": "chance within a run",
 }
