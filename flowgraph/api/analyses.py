@@ -19,13 +19,15 @@ from flowgraph.model.checked_model import CheckedModel
 from flowgraph.runtime.protected_files import origins
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
-from flowgraph.views.summaries.findings import Findings
+from flowgraph.views.summaries.findings import Findings, assumed_in_analysis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
     from flowgraph.views.diagram.page import Layout
+    from flowgraph.views.plots.caveats import Caveats
+    from flowgraph.views.plots.names import Names
 
 AnyModel = Model | str | os.PathLike[str]
 
@@ -86,13 +88,38 @@ class Analysis(ABC):
         return copy.deepcopy(self._record)
 
     def plot(self) -> Figure:
-        """The main findings as a figure."""
-        from flowgraph.views.plots.style import reworded
+        """The main findings as a figure, with their caveats at its foot."""
+        from flowgraph.views.plots.caveats import with_caveats
 
-        return reworded(self._figure(), self._model.parsed.originals.reworded)
+        return with_caveats(self._figure(), self._caveats, self._names)
 
     @abstractmethod
-    def _figure(self) -> Figure: ...
+    def _figure(self) -> Figure:
+        """The figure without its caveats, which a report gives in its own way."""
+
+    @property
+    def _caveats(self) -> Caveats:
+        from flowgraph.views.plots.caveats import Caveats
+
+        findings, assumed = self._findings, assumed_in_analysis(self._model, self._record)
+        return Caveats(findings.notes, findings.warnings, assumed)
+
+    @property
+    def _names(self) -> Names:
+        from flowgraph.views.plots.names import Names
+
+        return Names(self._model.parsed.called, self._model.parsed.originals.reworded)
+
+    @property
+    def _subtitle(self) -> str:
+        return f"{self._names.prose(self._own_findings.subtitle)}."
+
+    @property
+    def _time_label(self) -> str:
+        from flowgraph.views.plots.names import with_unit
+
+        timing = self._model.timing
+        return "year" if timing.step else with_unit("time", str(timing.unit))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Saves the results as `--out` does, in the format that the file's ending names.
@@ -109,7 +136,7 @@ class Analysis(ABC):
             from flowgraph.views.report.document import write_report
 
             report = analysis_report(
-                self._findings, self.plot(), self._model, self._record, command
+                self._findings, self._figure(), self._model, self._record, command
             )
             write_report(report, path, self._origins)
         else:

@@ -176,7 +176,7 @@ class Comparison(Analysis):
         )
 
     def _figure(self) -> Figure:
-        """The differences from the baseline."""
+        """The levels, their differences from the baseline, and the split of the variance."""
         from flowgraph.views.plots.comparison import comparison_figure
 
-        return comparison_figure(self._compared)
+        return comparison_figure(self._compared, self._names, self._time_label, self._subtitle)

@@ -141,7 +141,7 @@ class Fit(Analysis):
         from flowgraph.views.plots.fit import fit_figure
 
         return fit_figure(
-            self._own_findings.title, self.predictions, self.estimates, self.draws, self.states
+            self._own_findings.title, self._subtitle, self._tables, self._names, self._time_label
         )
 
     def _saved_tables(self) -> Mapping[str, pandas.DataFrame]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
 import pandas
@@ -113,3 +115,13 @@ class Growth(DrawnAnalysis):
         from flowgraph.views.diagram.page import best_layout
 
         return best_layout(growth_views(self._study))
+
+    def _write_other(self, path: Path) -> None:
+        """Writes the diagram. It has no footer, so the caveats follow its subtitle."""
+        from flowgraph.views.diagram import write_layout
+        from flowgraph.views.diagram.page import best_layout
+        from flowgraph.views.plots.caveats import caveats_text
+
+        figure = self._layout.figure
+        subtitle = f"{figure.subtitle} {caveats_text(self._caveats, self._names)}".strip()
+        write_layout(best_layout([replace(figure, subtitle=subtitle)]), path)

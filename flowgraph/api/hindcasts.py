@@ -103,7 +103,14 @@ class Hindcast(Analysis):
         """The forecasts against the data, and the scores."""
         from flowgraph.views.plots.hindcast import hindcast_figure
 
-        return hindcast_figure(self._own_findings.title, self._tables, self._found.plan.captions)
+        return hindcast_figure(
+            self._own_findings.title,
+            self._subtitle,
+            self._tables,
+            self._found.plan.captions,
+            self._names,
+            self._time_label,
+        )
 
     def _write_other(self, path: Path) -> None:
         if path.suffix.lower() == ".flow":

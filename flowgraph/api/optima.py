@@ -100,4 +100,4 @@ class Best(Analysis):
     def _figure(self) -> Figure:
         from flowgraph.views.plots.optimum import optimum_figure
 
-        return optimum_figure(self._found)
+        return optimum_figure(self._found, self._subtitle, self._names)

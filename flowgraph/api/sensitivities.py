@@ -15,7 +15,7 @@ from flowgraph.diagnostics import fail
 from flowgraph.runtime.protected_files import origins
 from flowgraph.runtime.runner import run_record
 from flowgraph.views.progress import progress_bar
-from flowgraph.views.summaries.sensitivity import index_table, sensitivity_findings, target_titles
+from flowgraph.views.summaries.sensitivity import index_table, sensitivity_findings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +83,7 @@ class Sensitivity(Analysis):
             "factors": dict(spans),
             "outputs": list(responses.arrays),
         }
-        self._titles = target_titles(study)
+        self._targets = {(item.output, item.label): item for item in responses.targets}
         super().__init__(
             sensitivity_findings(study, indices),
             {"indices": indices, "factors": factors},
@@ -97,4 +97,6 @@ class Sensitivity(Analysis):
         """The factors that matter most, ranked for each output."""
         from flowgraph.views.plots.sensitivity import sensitivity_figure
 
-        return sensitivity_figure(self._own_findings.title, self.indices, self._titles)
+        return sensitivity_figure(
+            self._own_findings.title, self._subtitle, self.indices, self._targets, self._names
+        )

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import networkx as nx
 
-from flowgraph.model.checked_model import CheckedModel, Reading, Window
+from flowgraph.model.checked_model import CheckedModel, Flow, Reading, Window
 from flowgraph.model.terms import AggregateRead, BroodPart, Term
 
 
@@ -70,6 +70,30 @@ def _readers_of_attributes(model: CheckedModel) -> Iterator[str]:
 def reads_material(term: Term, model: CheckedModel) -> bool:
     """Whether a term depends on what any holder has or any flow moves, now or earlier."""
     return bool(owners_read(term, model))
+
+
+def surviving_exits(model: CheckedModel) -> frozenset[str]:
+    """The flows out of the model by which material leaves at the end of its path, and is not lost.
+
+    Such a flow drives an inflow, or ends a delay, or empties a holder that leads to no other.
+    """
+    flows = model.flows.values()
+    inflows = (flow for flow in flows if not flow.source)
+    driving = {name for flow in inflows for name in owners_read(flow.size, model)}
+
+    def is_the_end(flow: Flow, holder: str) -> bool:
+        takes_all = flow.stated.kind == "all" or (
+            flow.stated.kind == "share" and flow.stated.given.constant == 1
+        )
+        return takes_all and not set(_network(model).successors(holder)) - {holder}
+
+    return frozenset(
+        flow.name
+        for flow in flows
+        if flow.source
+        and not flow.targets
+        and (flow.name in driving or flow.kind == "exit" or is_the_end(flow, flow.source.holder))
+    )
 
 
 def owners_read(term: Term, model: CheckedModel) -> set[str]:

@@ -42,12 +42,14 @@ def paired_differences(values: np.ndarray, baselines: np.ndarray) -> dict[str, n
     """Summarises the differences from the baseline, taken replicate by replicate.
 
     Both arguments are `(..., replicates)`, and each statistic is `(...)`. `low` and `high` hold 90%
-    of the differences; they are not a confidence interval of the mean.
+    of the differences; they are not a confidence interval of the mean. `level_low` and `level_high`
+    hold 90% of the values themselves.
     """
     with _empty_as_nan():
         gaps = _differences(values, baselines)
         count, difference = _count(gaps), np.nanmean(gaps, axis=-1)
         low, high = _interval(gaps)
+        level_low, level_high = _interval(values)
         level = np.abs(np.nanmean(baselines, axis=-1))
         return {
             "mean": np.nanmean(values, axis=-1),
@@ -59,6 +61,8 @@ def paired_differences(values: np.ndarray, baselines: np.ndarray) -> dict[str, n
             "chance_lower": np.sum(gaps < 0, axis=-1) / count,
             "standard_error": np.nanstd(gaps, axis=-1, ddof=1) / np.sqrt(count),
             "replicates": count,
+            "level_low": level_low,
+            "level_high": level_high,
         }
 
 

@@ -22,6 +22,7 @@ _IDENTITY = ["alternative", "model", "structure", "baseline"]
 _DIFFERENCES = [
     *("mean", "difference", "relative", "low", "high"),
     *("chance_higher", "chance_lower", "standard_error", "replicates", "unit"),
+    *("level_low", "level_high"),
 ]
 COLUMNS = {
     "differences": ["output", "label", *_IDENTITY, *_DIFFERENCES],

@@ -3,71 +3,87 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
 
-from flowgraph.views.plots.marks import isolated, with_missing_years
-from flowgraph.views.plots.style import COLOURS, new_figure
+from flowgraph.views.plots.marks import (
+    dated_times,
+    draw_key,
+    isolated,
+    time_axis,
+    with_missing_years,
+)
+from flowgraph.views.plots.names import Names, with_unit
+from flowgraph.views.plots.panels import (
+    Panel,
+    Strip,
+    draw_key_below,
+    head,
+    stacked_figure,
+    strips_of,
+    wrapped,
+)
+from flowgraph.views.plots.scales import calls_for_log, make_log, value_axis
+from flowgraph.views.plots.style import COLOURS
 
 if TYPE_CHECKING:
     import pandas
 
-_MOST_SERIES, _MOST_PARAMS, _MOST_COLUMNS = 6, 15, 5
+_MOST_SERIES, _MOST_PARAMS, _MOST_COLUMNS = 6, 16, 4
 
 
 def fit_figure(
-    title: str,
-    predictions: pandas.DataFrame,
-    estimates: pandas.DataFrame,
-    draws: pandas.DataFrame,
-    states: pandas.DataFrame,
+    title: str, subtitle: str, tables: Mapping[str, pandas.DataFrame], names: Names, time_label: str
 ) -> Figure:
-    """A panel for each observed series and filtered state, above a histogram of each param's posterior draws."""
-    series = list(predictions.groupby(["output", "label"], sort=False))
+    """A panel for each observed series and filtered state, above each param's posterior draws."""
+    predictions, states, draws = tables["predictions"], tables["states"], tables["draws"]
+    seen: dict[Any, pandas.DataFrame] = dict(
+        list(predictions.groupby(["output", "label"], sort=False))
+    )
+    modelled = dict(seen)
     if len(states):
-        seen = dict(series)
         filtered = states[states["time"].notna()].groupby(["output", "label"], sort=False)
-        series += [(key, rows) for key, rows in filtered if key not in seen and len(rows) > 1]
-    names = list(draws.columns) if len(draws) else []
-    if len(series) > _MOST_SERIES or len(names) > _MOST_PARAMS:
-        title += f" (at most {_MOST_SERIES} series and {_MOST_PARAMS} params are drawn)"
-    series, names = series[:_MOST_SERIES], names[:_MOST_PARAMS]
-    per_row = math.ceil(len(names) / math.ceil(len(names) / _MOST_COLUMNS)) if names else 1
-    heights = [2.0] * len(series) + [1.25] * math.ceil(len(names) / per_row) or [1]
-    with new_figure(sum(heights) + 0.7) as figure:
-        figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
-        grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
-        handles: dict[str, Any] = {}
-        for row, ((output, label), rows) in enumerate(series):
-            axes = figure.add_subplot(grid[row])
-            whole = (
-                states[(states["output"] == output) & (states["label"] == label)]
-                if len(states)
-                else rows
-            )
-            _draw_series(axes, whole, rows if "observed" in rows else predictions[:0])
-            axes.set_title(", ".join(filter(None, (output, label))))
-            handles |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-        for index, name in enumerate(names):
-            if index % per_row == 0:
-                line = grid[len(series) + index // per_row].subgridspec(1, per_row)
-            axes = figure.add_subplot(line[index % per_row])
-            axes.hist(draws[name], 25, color=COLOURS[0], alpha=0.45)
-            handles["Best value"] = axes.axvline(estimates["best"][name], color=COLOURS[2])
-            unit = estimates["unit"][name]
-            caption = name.replace(".", ".\n")
-            axes.set_xlabel(f"{caption} [{unit}]" if unit else caption, fontsize=8)
-            axes.xaxis.set_major_locator(MaxNLocator(3))
-            axes.set_yticks([])
-            axes.spines["left"].set_visible(False)
-        figure.legend(handles.values(), handles, loc="outside lower center", ncols=5)
-    return figure
+        modelled |= {key: rows for key, rows in filtered if key in seen or len(rows) > 1}
+    params = list(draws.columns) if len(draws) else []
+    if len(modelled) > _MOST_SERIES or len(params) > _MOST_PARAMS:
+        subtitle += f" At most {_MOST_SERIES} series and {_MOST_PARAMS} params are drawn."
+    panels = [
+        Panel(
+            names.of(*key), partial(_draw_series, rows, seen.get(key, predictions[:0]), time_label)
+        )
+        for key, rows in list(modelled.items())[:_MOST_SERIES]
+    ]
+    strips = strips_of(panels)
+    if params := params[:_MOST_PARAMS]:
+        draw = partial(_draw_posteriors, draws[params], tables["estimates"], names)
+        strips.append(Strip(draw, 0.5 + 1.25 * math.ceil(len(params) / _MOST_COLUMNS)))
+    return stacked_figure(strips, title, subtitle)
 
 
-def _draw_model(axes: Any, times: np.ndarray, quantiles: np.ndarray) -> None:
+def _draw_posteriors(
+    draws: pandas.DataFrame, estimates: pandas.DataFrame, names: Names, strip: SubFigure
+) -> None:
+    head(strip, "The fitted parameters")
+    down = math.ceil(len(draws.columns) / _MOST_COLUMNS)
+    across = math.ceil(len(draws.columns) / down)
+    for index, name in enumerate(draws.columns):
+        axes = strip.add_subplot(down, across, index + 1)
+        *_, bars = axes.hist(draws[name], 25, color=COLOURS[0], alpha=0.45)
+        best = axes.axvline(estimates["best"][name], color=COLOURS[1])
+        value_axis(axes.xaxis, "", most_ticks=3)
+        caption = with_unit(names.leading(name), estimates["unit"][name])
+        axes.set_xlabel(wrapped(caption, 1.1 / across, most_lines=3), fontsize=8)
+        axes.set_yticks([])
+        axes.spines["left"].set_visible(False)
+    draw_key_below(strip, [(bars, "posterior draws"), (best, "best value")])
+
+
+def _draw_model(axes: Axes, times: np.ndarray, quantiles: np.ndarray) -> None:
     """Draws the model's median and 90% band from `quantiles`, of shape `(times, 3)`.
 
     Predictions exist only where there are observations, so the line breaks at a year without any.
@@ -75,20 +91,30 @@ def _draw_model(axes: Any, times: np.ndarray, quantiles: np.ndarray) -> None:
     if times.dtype.kind == "i":
         times, quantiles = with_missing_years(times, quantiles)
     low, median, high = quantiles.T
-    axes.fill_between(times, low, high, alpha=0.2, lw=0, label="Model, 90%")
-    axes.plot(times, median, color=COLOURS[0], label="Median")
+    has_band = (low < high).any()
+    axes.plot(times, median, color=COLOURS[0], label="median" if has_band else "model")
+    if has_band:
+        axes.fill_between(times, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="90%")
     for alone in np.flatnonzero(isolated(median) & ~np.isnan(median)):
         axes.vlines(times[alone], low[alone], high[alone], color=COLOURS[0], alpha=0.2, lw=8)
         axes.plot(times[alone], median[alone], "_", color=COLOURS[0], ms=8)
 
 
-def _draw_series(axes: Any, model: pandas.DataFrame, seen: pandas.DataFrame) -> None:
+def _draw_series(
+    model: pandas.DataFrame, seen: pandas.DataFrame, time_label: str, axes: Axes
+) -> None:
     times = np.array(model["time"].tolist())
-    _draw_model(axes, times, model[["low", "median", "high"]].to_numpy(float))
+    if model["time"].isna().all():  # One value for the whole run
+        times, seen = np.zeros(len(model)), seen.assign(time=0.0)
+    quantiles = model[["low", "median", "high"]].to_numpy(float)
+    drawn = np.append(quantiles, seen["observed"].to_numpy(float))
+    if 0 < 30 * drawn.min() < drawn.max() or calls_for_log(quantiles[:, [1]], drawn):
+        make_log(axes.yaxis, drawn)
+    _draw_model(axes, times, quantiles)
     size = 4 if len(seen) < 60 else 2
     for rows, label, face, edge in (
-        (seen[seen["is_fitted"]], "Observed", "black", "black"),
-        (seen[~seen["is_fitted"]], "Observed, left out", "white", COLOURS[1]),
+        (seen[seen["is_fitted"]], "observed", "black", "black"),
+        (seen[~seen["is_fitted"]], "observed, left out", "white", COLOURS[1]),
     ):
         if len(rows):
             axes.plot(
@@ -100,11 +126,10 @@ def _draw_series(axes: Any, model: pandas.DataFrame, seen: pandas.DataFrame) -> 
                 mec=edge,
                 label=label,
             )
-    shown = np.append(model[["low", "high"]].to_numpy(float), seen["observed"])
-    if 0 < 30 * shown.min() < shown.max():
-        axes.set_yscale("log")
-        axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    if times.dtype.kind == "i":
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set_ylabel(model["unit"].iloc[0])
+    value_axis(axes.yaxis, model["unit"].iloc[0])
+    axes.grid(axis="y")
+    if model["time"].isna().all():
+        axes.set_xticks([0], ["the whole run"])
+    else:
+        time_axis(axes, dated_times(times, time_label))
+    draw_key(axes, list(zip(*axes.get_legend_handles_labels(), strict=True)))

@@ -15,10 +15,12 @@ from flowgraph.model.checked_model import Series, Table
 from flowgraph.runtime.setup.binding import Binding
 from flowgraph.runtime.setup.resampling import record_timeline
 from flowgraph.views.plots import marks
+from flowgraph.views.plots.names import Names, with_unit
 from flowgraph.views.plots.outputs import array_panels
 from flowgraph.views.plots.panels import Panel
+from flowgraph.views.plots.scales import value_axis
 from flowgraph.views.plots.style import COLOURS
-from flowgraph.views.typography import in_words, label_in_words, unit_symbols
+from flowgraph.views.typography import in_words, label_in_words
 
 _MOST_CURVES = 60
 _MOST_NAMED = 2 * len(COLOURS)  # Each colour serves one solid and one dashed curve.
@@ -60,7 +62,9 @@ def input_panels(binding: Binding) -> list[Panel]:
         array = input_array(binding, series) if series.name in binding.placement.live else None
         if array is None or np.isnan(array.values).all():
             continue
-        for panel in array_panels(array, time_unit.text if time_unit else ""):
+        for panel in array_panels(
+            array, Names(model.parsed.called), time_unit.text if time_unit else ""
+        ):
             if series.labels_of and not series.dims and len(array.values) > 1:
                 labels = model.dimensions[series.labels_of]
                 panel = replace(panel, draw=partial(_draw_labels, panel, series.labels_of, labels))
@@ -77,7 +81,7 @@ def table_panels(binding: Binding) -> list[Panel]:
         is_curve = len(table.axis_units) == 1 and not table.labels_of
         count = binding.model.cells(table.dims)
         if name in binding.placement.live and is_curve and count <= _MOST_CURVES:
-            title = in_words(name)
+            title = Names(binding.model.parsed.called).of(name)
             if table.dims:
                 title += f" by {in_words(', '.join(table.dims))}"
             width = 1 if 1 < count <= _MOST_NAMED else 0.5
@@ -106,6 +110,7 @@ def _noting_synthetic(panel: Panel, name: str, binding: Binding) -> Panel:
 def _draw_labels(panel: Panel, dimension: str, labels: tuple[str, ...], axes: Axes) -> None:
     """Draws an input whose values are labels as a step plot, with the labels on the y axis."""
     panel.draw(axes)
+    axes.set_yscale("linear")
     axes.lines[0].set_drawstyle("steps-post")
     marks.label_axis(axes.yaxis, [in_words(label) for label in labels])
     axes.set(ylabel=in_words(dimension), ylim=(-0.5, len(labels) - 0.5))
@@ -136,10 +141,10 @@ def _draw_curves(binding: Binding, table: Table, axes: Axes) -> None:
             ms=2.5,
             drawstyle="steps-post" if between == "steps" else "default",
         )
-    marks.value_axis(axes.yaxis, str(table.unit))
-    marks.value_axis(axes.xaxis, "", most_ticks=4)
-    axis, unit = in_words(table.statement.axes[0][0].text), unit_symbols(str(table.axis_units[0]))
-    axes.set_xlabel(f"{axis} ({unit})" if unit else axis)
+    value_axis(axes.yaxis, str(table.unit))
+    value_axis(axes.xaxis, "", most_ticks=4)
+    axis = in_words(table.statement.axes[0][0].text)
+    axes.set_xlabel(with_unit(axis, str(table.axis_units[0])))
     if axis.endswith("year"):
         axes.xaxis.set_major_formatter("{x:g}")
     if is_named and table.dims:

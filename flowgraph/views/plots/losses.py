@@ -2,67 +2,93 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 
-from flowgraph.diagnostics import listing
 from flowgraph.runtime.results.ledger import Ledger
 from flowgraph.views.plots import marks
+from flowgraph.views.plots.names import Names
 from flowgraph.views.plots.panels import Panel
+from flowgraph.views.plots.scales import value_axis
 from flowgraph.views.plots.style import COLOURS
-from flowgraph.views.typography import in_words
 
-_MOST_BARS = 14
+_MOST_LOSSES, _MOST_ENDS = 14, 4
 
 
-def loss_panels(ledgers: list[Ledger]) -> list[Panel]:
-    """A panel for each ledger that has more than one way out."""
+class _Exit(NamedTuple):
+    name: str
+    values: np.ndarray  # (replicates,)
+
+
+def loss_panels(ledgers: Sequence[Ledger], names: Names, survivors: Collection[str]) -> list[Panel]:
+    """A panel for each ledger that has a loss and another way out.
+
+    `survivors` names the flows that end the life cycle. They are set apart, below the losses.
+    """
     panels = []
     for ledger in ledgers:
-        if len(causes := _causes(ledger)) > 1:
-            title = "Losses and other exits by cause"
+        losses, ends = _exits(ledger, names, survivors)
+        if losses and len(losses) + len(ends) > 1:
+            title = "Losses by cause"
             if len(ledgers) > 1:
-                title += f": {in_words(listing(ledger.holders, most=2).replace('`', ''))}"
+                title += f": {names.of(ledger.holders[0])}" + " onward" * (len(ledger.holders) > 1)
             inward = (entry for entry in ledger.entries if entry.kind in ("start", "entered"))
             whole = sum(entry.values.mean() for entry in inward)
-            panels.append(_panel(title, causes, ledger.unit, whole))
+            draw = partial(_draw, losses, ends, ledger.unit, whole)
+            panels.append(Panel(title, draw, height=1 + 0.17 * (len(losses) + len(ends))))
     return panels
 
 
-def _causes(ledger: Ledger) -> list[tuple[str, np.ndarray]]:
-    """Each way out and its amounts by replicate, largest first. The smallest may be pooled."""
-    causes = [
-        (("lost during " if entry.kind == "lost" else "") + in_words(entry.name), entry.values)
-        for entry in ledger.entries
-        if entry.kind in ("left", "lost") and entry.values.any()
-    ]
-    causes.sort(key=lambda cause: -cause[1].mean())
-    if len(causes) <= _MOST_BARS:
-        return causes
-    rest = [values for _, values in causes[_MOST_BARS - 1 :]]
-    return [*causes[: _MOST_BARS - 1], (f"{len(rest)} others", np.sum(rest, axis=0))]
+def _exits(
+    ledger: Ledger, names: Names, survivors: Collection[str]
+) -> tuple[list[_Exit], list[_Exit]]:
+    """The losses, and the ways out of those that survive."""
+    # Whatever leaves by a flow with `surviving` has survived it.
+    alive = {*survivors, *(entry.name for entry in ledger.entries if entry.kind == "lost")}
+    losses, ends = [], []
+    for entry in (entry for entry in ledger.entries if entry.values.any()):
+        name = names.of(entry.name)
+        if entry.kind == "lost":
+            losses.append(_Exit(f"during {name}", entry.values))
+        elif entry.kind == "left" and entry.name in alive:
+            ends.append(_Exit(name, entry.values))
+        elif entry.kind == "left":
+            losses.append(_Exit(name, entry.values))
+    return _ranked(losses, _MOST_LOSSES), _ranked(ends, _MOST_ENDS)
 
 
-def _panel(title: str, causes: list[tuple[str, np.ndarray]], unit: str, whole: float) -> Panel:
-    sample = np.array([values for _, values in causes])
-    means, rows = sample.mean(axis=1), np.arange(len(causes))
+def _ranked(exits: list[_Exit], most: int) -> list[_Exit]:
+    """The exits from the largest down, with the smallest pooled if there are too many."""
+    exits = sorted(exits, key=lambda item: -item.values.mean())
+    if len(exits) <= most:
+        return exits
+    rest = [item.values for item in exits[most - 1 :]]
+    return [*exits[: most - 1], _Exit(f"{len(rest)} others", np.sum(rest, axis=0))]
 
-    def draw(axes: Axes) -> None:
-        axes.barh(rows, means, height=0.7, color=COLOURS[0], alpha=0.75)
-        marks.value_axis(axes.xaxis, unit or "amount")
-        ends, remark = means, " over the run"
-        if marks.varies(sample):
-            low, *_, high = marks.quantiles(sample)
-            axes.hlines(rows, low, high, color="#222222", lw=0.9)
-            ends, remark = np.maximum(means, high), f"{remark} (mean, 90% interval)"
-        axes.set_xlabel(axes.get_xlabel() + remark + "; % of all that came in")
-        for row in rows if (means >= 0).all() and whole > 0 else ():
-            share = means[row] / whole
+
+def _draw(losses: list[_Exit], ends: list[_Exit], unit: str, whole: float, axes: Axes) -> None:
+    sample = np.array([item.values for item in (*losses, *ends)])
+    means, rows, count = sample.mean(axis=1), np.arange(len(sample)), len(losses)
+    lost = axes.barh(rows[:count], means[:count], height=0.7, color=COLOURS[0], alpha=0.75)
+    if ends:
+        kept = axes.barh(rows[count:], means[count:], height=0.7, color="#bbbbbb")
+        axes.axhline(count - 0.5, color="#999999", lw=0.5)
+        marks.draw_key(axes, [(lost, "lost"), (kept, "reached the end")])
+    tips, what = means, "total over the run"
+    if marks.varies(sample):
+        low, *_, high = marks.quantiles(sample)
+        axes.hlines(rows, low, high, color="#222222", lw=0.9)
+        tips, what = np.maximum(means, high), "mean total over the run, and 90% interval"
+    value_axis(axes.xaxis, unit, most_ticks=4, what=what)
+    if (means >= 0).all() and whole > 0:
+        axes.set_xlabel(f"{axes.get_xlabel()}\nPercentages are of all that came in.")
+        for row, share in enumerate(means / whole):
             text = f"{share:.1%}" if share >= 0.0005 else "<0.1%"
-            place = (ends[row], row)
+            place = (tips[row], row)
             axes.annotate(text, place, (4, 0), textcoords="offset points", va="center", size=7.5)
-        axes.margins(x=0.12)
-        marks.label_axis(axes.yaxis, [name for name, _ in causes])
-        axes.set_ylim(len(causes) - 0.5, -0.5)
-
-    return Panel(title, draw, height=0.85 + 0.17 * len(causes))
+    axes.margins(x=0.15)
+    marks.row_axis(axes, [item.name for item in (*losses, *ends)])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,16 +13,23 @@ from matplotlib import colormaps, dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
+from flowgraph.views.plots.scales import (
+    calls_for_log,
+    log_colours,
+    make_log,
+    short_number,
+    value_axis,
+    year_axis,
+)
 from flowgraph.views.plots.style import COLOURS
-from flowgraph.views.summaries.tables import figure
-from flowgraph.views.typography import unit_symbols
 
 MOST_LABELS = 48
 _LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 _MOST_POINTS = 1400
-_LONGEST_LABEL = 44
+_LONGEST_LABEL = 48
+_THINNEST = 0.012  # As a part of the axis; a thinner band is hidden by its line.
 # This colour map darkens steadily, so it can still be read when printed in grey.
-_HEAT = colormaps["YlGnBu"].with_extremes(bad="#bbbbbb")
+HEAT = colormaps["YlGnBu"].with_extremes(bad="#bbbbbb")
 _OBSERVED: Any = {"color": "black", "ls": "none", "marker": "o", "ms": 3.5, "mec": "w", "mew": 0.4}
 
 
@@ -31,6 +39,12 @@ class Times:
 
     values: np.ndarray  # Dates, years or plain times
     label: str
+
+
+def dated_times(values: np.ndarray, label: str) -> Times:
+    """The times of a table's column. `label` names them, unless they are dates."""
+    is_dates = values.dtype.kind in "MO"
+    return Times(values.astype("datetime64[s]"), "date") if is_dates else Times(values, label)
 
 
 def quantiles(sample: np.ndarray) -> np.ndarray:
@@ -65,9 +79,15 @@ def draw_series(
     `sample` has shape `(times, labels, replicates)`, and `observed` has shape `(times,)`.
     """
     keys: list[tuple[Any, str]] = []
-    count, has_bands, is_alone = len(times.values), varies(sample), len(labels) == 1
+    count, is_alone = len(times.values), len(labels) == 1
+    levels = np.stack([quantiles(sample[:, index]) for index in range(len(labels))], axis=-1)
+    if calls_for_log(levels[2], levels, observed):
+        make_log(axes.yaxis, levels, observed)
+    shares = _visible_shares(axes.yaxis, levels, observed, (50, 90) if is_alone else (90,))
     for index, (label, colour) in enumerate(zip(labels, COLOURS, strict=False)):
-        low, lower, median, upper, high = quantiles(sample[:, index])
+        low, lower, median, upper, high = levels[..., index]
+        if np.isnan(median).all():
+            continue
         marked = _marker_mask(median) if count <= _MOST_POINTS else []
         (line,) = axes.plot(
             *_thinned_line(times.values, median),
@@ -77,51 +97,70 @@ def draw_series(
             ms=3,
             markevery=marked,
         )
-        keys += [(line, label or ("median" if has_bands else "model"))]
-        inner, outer = (lower, upper, 0.3, "50%"), (low, high, 0.16, "90%")
-        bands = [inner, outer] if is_alone else [outer]
-        for bottom, top, alpha, share in bands if has_bands else ():
+        keys += [(line, label or ("median" if varies(sample) else "model"))]
+        for share in shares:
+            bottom, top, alpha = (lower, upper, 0.3) if share == 50 else (low, high, 0.16)
             band = axes.fill_between(
                 *_thinned_band(times.values, bottom, top), color=colour, alpha=alpha, lw=0
             )
             if is_alone:
-                keys.append((band, share))
+                keys.append((band, f"{share}%"))
     if observed is not None and not np.isnan(observed).all():
         keys += [(axes.plot(times.values, observed, **_OBSERVED)[0], "observed")]
-    if 0 <= axes.dataLim.y0 < 0.4 * axes.dataLim.y1:
+    if axes.get_yscale() == "linear" and 0 <= axes.dataLim.y0 < 0.4 * axes.dataLim.y1:
         axes.set_ylim(bottom=0)
-    _time_axis(axes, times)
+    time_axis(axes, times)
     value_axis(axes.yaxis, unit)
-    axes.grid(axis="y", color="#e8e8e8", lw=0.6)
-    axes.set_axisbelow(True)
-    if len(keys) > 1:
-        draw_key(axes, keys, "" if is_alone or not has_bands else "median, 90%")
+    axes.grid(axis="y")
+    if len(keys) > 1 or any(labels):
+        draw_key(axes, keys, "median, 90%" if shares and not is_alone else "")
+
+
+def _visible_shares(
+    axis: Axis, levels: np.ndarray, observed: np.ndarray | None, shares: Sequence[int]
+) -> list[int]:
+    """Those of the 50% and 90% intervals that are somewhere wide enough to be seen on the axis."""
+    every = np.append(levels, () if observed is None else observed)
+    places = axis.get_transform().transform(every)
+    span = np.fmax.reduce(places) - np.fmin.reduce(places)
+    low, lower, _, upper, high = places[: levels.size].reshape(5, -1)
+    widths = {50: np.fmax.reduce(upper - lower), 90: np.fmax.reduce(high - low)}
+    least = max(_THINNEST * span, 1e-12 * np.fmax.reduce(np.abs(places)))
+    return [share for share in shares if widths[share] > least]
 
 
 def draw_distribution(
     axes: Axes, sample: np.ndarray, unit: str, observed: float = math.nan, most_ticks: int = 4
 ) -> None:
     """Draws a histogram of the replicates, with their median, 90% interval and any observation."""
-    known = sample[~np.isnan(sample)]
+    known = sample[np.isfinite(sample)]
     low, _, median, _, high = quantiles(known)
-    headroom = 1.2 if math.isnan(observed) else 1.35  # For the key
+    headroom = 1.35 if math.isnan(observed) else 1.55  # For the key
     top = 1 / headroom
-    axes.axvspan(low, high, ymax=top, color=COLOURS[0], alpha=0.12, lw=0)
-    bins = int(np.clip(1.5 * math.sqrt(len(known)), 6, 40))
+    bins: Any = int(np.clip(1.5 * math.sqrt(len(known)), 6, 40))
+    if calls_for_log(np.array([[median]]), known, observed):
+        make_log(axes.xaxis, known, observed)
+        scale = axes.xaxis.get_transform()
+        ends = np.array([known.min(), known.max()])
+        bins = scale.inverted().transform(np.linspace(*scale.transform(ends), bins + 1))
+        bins[[0, -1]] = ends  # Rounding must not leave out the extremes.
+    band = axes.axvspan(low, high, ymax=top, color=COLOURS[0], alpha=0.12, lw=0)
     axes.hist(known, bins, color=COLOURS[0], alpha=0.75, edgecolor="white", lw=0.4)
-    keys = [
-        (axes.axvline(median, ymax=top, color="#222222", lw=1.1), f"median {_short_number(median)}")
-    ]
+    line = axes.axvline(median, ymax=top, color="#222222", lw=1.1)
+    keys: list[tuple[Any, str]] = [(line, f"median {short_number(median)}")]
+    if low < high:
+        keys.append((band, "90%"))
     if not math.isnan(observed):
         line = axes.axvline(observed, ymax=top, color=COLOURS[1], lw=1.4, ls="--")
-        keys.append((line, f"observed {_short_number(observed)}"))
+        keys.append((line, f"observed {short_number(observed)}"))
     axes.set_ylim(top=axes.get_ylim()[1] * headroom)
     axes.legend(
         *zip(*keys, strict=True),
         loc="upper right",
-        fontsize=7.5,
         handlelength=1,
         borderaxespad=0,
+        borderpad=0,
+        labelspacing=0.2,
     )
     value_axis(axes.xaxis, unit, most_ticks)
     axes.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
@@ -139,21 +178,22 @@ def draw_intervals(
 
     `sample` has shape `(labels, replicates)`.
     """
-    low, lower, median, upper, high = quantiles(sample)
-    rows, colour, has_bands = np.arange(len(labels)), COLOURS[0], varies(sample)
+    low, lower, median, upper, high = levels = quantiles(sample)
+    rows, colour = np.arange(len(labels)), COLOURS[0]
+    if calls_for_log(np.sort(median[~np.isnan(median)])[:, None], levels, observed):
+        make_log(axes.xaxis, levels, observed)
     (dots,) = axes.plot(median, rows, "o", color=colour, ms=5, mec="white", mew=0.6, zorder=3)
-    keys: list[tuple[Any, str]] = [(dots, "median" if has_bands else "model")]
-    if has_bands:
-        keys.append((axes.hlines(rows, lower, upper, color=colour, lw=4, alpha=0.5), "50%"))
-        keys.append((axes.hlines(rows, low, high, color=colour, lw=1), "90%"))
+    keys: list[tuple[Any, str]] = [(dots, "median" if varies(sample) else "model")]
+    for share in _visible_shares(axes.xaxis, levels, observed, (50, 90)):
+        left, right, width, alpha = (lower, upper, 4, 0.5) if share == 50 else (low, high, 1, 1)
+        bars = axes.hlines(rows, left, right, color=colour, lw=width, alpha=alpha)
+        keys.append((bars, f"{share}%"))
     if observed is not None and not np.isnan(observed).all():
         keys.append((axes.plot(observed, rows, zorder=4, **_OBSERVED)[0], "observed"))
-    if 0 < axes.dataLim.x0 < 0.4 * axes.dataLim.x1:
+    if axes.get_xscale() == "linear" and 0 < axes.dataLim.x0 < 0.4 * axes.dataLim.x1:
         axes.set_xlim(0, axes.dataLim.x1 * 1.05)
-    label_axis(axes.yaxis, labels)
-    axes.set_ylim(len(labels) - 0.5, -0.5)
-    axes.grid(axis="y", color="#e8e8e8", lw=0.6)
-    axes.set_axisbelow(True)
+    row_axis(axes, labels)
+    axes.grid(axis="y")
     value_axis(axes.xaxis, unit, most_ticks=5)
     if len(keys) > 1:
         draw_key(axes, keys)
@@ -171,23 +211,24 @@ def draw_heat_map(
     else:
         places = np.arange(len(across))
     half = (places[-1] - places[0]) / max(len(places) - 1, 1) / 2 or 0.5
+    peaks = np.sort(np.nan_to_num(np.fmax.reduce(values, axis=0)))
     image = axes.imshow(
         values.T,
         aspect="auto",
-        cmap=_HEAT,
+        cmap=HEAT,
+        norm=log_colours(values) if calls_for_log(peaks[:, None], values) else None,
         interpolation="none" if len(places) <= _MOST_POINTS else "antialiased",
         extent=(places[0] - half, places[-1] + half, len(rows) - 0.5, -0.5),
     )
     label_axis(axes.yaxis, rows)
     if isinstance(across, Times):
-        _time_axis(axes, across)
+        time_axis(axes, across)
     else:
         label_axis(axes.xaxis, across)
         if sum(map(len, across)) > 50:
             for text in axes.get_xticklabels():
                 text.set(rotation=35, ha="right", rotation_mode="anchor")
     bar = axes.figure.colorbar(image, ax=axes, pad=0.015, fraction=0.04, aspect=18)
-    bar.ax.tick_params(labelsize=8)
     value_axis(bar.ax.yaxis, unit)
 
 
@@ -196,19 +237,10 @@ def draw_number(axes: Axes, text: str) -> None:
     axes.set_axis_off()
 
 
-def value_axis(axis: Axis, unit: str, most_ticks: int = 5) -> None:
-    """Sets up a numeric axis: round ticks, and the unit as its label."""
-    axis.set_label_text(unit_symbols(unit))
-    if axis.get_scale() == "log":
-        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _tick_text(value, value)))
-        axis.set_minor_formatter(ticker.NullFormatter())
-        return
-    axis.set_major_locator(ticker.MaxNLocator(most_ticks, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(
-        ticker.FuncFormatter(
-            lambda value, _: _tick_text(value, max(map(abs, axis.get_view_interval())))
-        )
-    )
+def row_axis(axes: Axes, labels: Sequence[str]) -> None:
+    """Sets up a row for each label, from the top down."""
+    label_axis(axes.yaxis, labels)
+    axes.set_ylim(len(labels) - 0.5, -0.5)
 
 
 def label_axis(axis: Axis, labels: Sequence[str]) -> None:
@@ -218,7 +250,7 @@ def label_axis(axis: Axis, labels: Sequence[str]) -> None:
     axis.set_tick_params(length=0)
 
 
-def _time_axis(axes: Axes, times: Times) -> None:
+def time_axis(axes: Axes, times: Times) -> None:
     axes.set_xlabel(times.label)
     axes.margins(x=0.01)
     if times.values.dtype.kind == "M":
@@ -227,21 +259,18 @@ def _time_axis(axes: Axes, times: Times) -> None:
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     elif times.values.dtype.kind == "i":
-        axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        axes.xaxis.set_major_formatter(ticker.FormatStrFormatter("%d"))
+        year_axis(axes.xaxis)
 
 
 def draw_key(axes: Axes, keys: Sequence[tuple[Any, str]], title: str = "") -> None:
     """Draws a legend of `(handle, label)` pairs beside the plot, where it hides nothing."""
     axes.legend(
         [handle for handle, _ in keys],
-        [_truncated(label) for _, label in keys],
+        [textwrap.fill(_truncated(label), 26) for _, label in keys],
         title=title or None,
-        title_fontsize=7.5,
         alignment="left",
         loc="upper left",
         bbox_to_anchor=(1, 1),
-        fontsize=7.5,
         handlelength=1.1,
         handletextpad=0.5,
         borderaxespad=0.2,
@@ -250,16 +279,6 @@ def draw_key(axes: Axes, keys: Sequence[tuple[Any, str]], title: str = "") -> No
 
 def _truncated(label: str) -> str:
     return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
-
-
-def _tick_text(value: float, largest: float) -> str:
-    if value and 1e6 <= largest < 1e11:
-        return f"{value / 1e6:,.8g} M".replace("-", "−")
-    return f"{value + 0:,.8g}".replace("-", "−")
-
-
-def _short_number(value: float) -> str:
-    return _tick_text(float(f"{value:.3g}"), abs(value)) if abs(value) >= 1e6 else figure(value)
 
 
 def _marker_mask(values: np.ndarray) -> list[bool]:

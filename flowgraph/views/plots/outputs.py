@@ -11,7 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from flowgraph.data.results.result_array import ResultArray
+from flowgraph.diagnostics import counted
 from flowgraph.views.plots import marks
+from flowgraph.views.plots.names import Names, with_unit
 from flowgraph.views.plots.panels import Panel
 from flowgraph.views.summaries.tables import figure
 from flowgraph.views.typography import in_words, label_in_words, unit_symbols
@@ -22,19 +24,19 @@ _MOST_ROWS = 500
 
 
 def array_panels(
-    array: ResultArray, time_unit: str = "", observed: np.ndarray | None = None
+    array: ResultArray, names: Names, time_unit: str = "", observed: np.ndarray | None = None
 ) -> list[Panel]:
     """The panels that show one result array.
 
     `observed` has the shape of the array's values without their last axis, the replicates.
     """
-    name = in_words(array.name)
+    name = names.of(array.name)
     if np.isnan(array.values).all():
         return [_number_panel(name, "no value in this run")]
     if observed is not None and np.isnan(observed).all():
         observed = None
     if len(array.values) == 1:
-        return [_single_time_panel(array, observed)]
+        return [_single_time_panel(array, name, observed)]
     times = _times(array, time_unit)
     labels, sample = _cell_labels(array.dimensions), _by_cell(array.values)
     seen = None if observed is None else observed.reshape(len(observed), -1)
@@ -55,9 +57,13 @@ def array_panels(
             replace(panel, width=0.72),
             Panel(_last_time_text(array).capitalize(), final, width=0.28),
         ]
-    title = name + _dimensions_suffix(array)
-    if len(labels) <= _MOST_LINES:
-        panels = [Panel(title, partial(series, sample=sample, labels=labels))]
+    title = _with_dimensions(name, array)
+    filled = np.flatnonzero(~np.isnan(sample).all(axis=(0, 2)))
+    if len(filled) <= _MOST_LINES and len(labels) < _MOST_ROWS:
+        if empty := len(labels) - len(filled):
+            title += f" (no value for {counted(empty, 'other')})"
+        shown = [labels[cell] for cell in filled]
+        panels = [Panel(title, partial(series, sample=sample[:, filled], labels=shown))]
     else:
         panels = [_heat_map(title, times, labels, sample, array.unit)]
     with_data = [] if seen is None else np.flatnonzero(~np.isnan(seen).all(axis=0)).tolist()
@@ -67,11 +73,9 @@ def array_panels(
     return panels
 
 
-def _single_time_panel(array: ResultArray, observed: np.ndarray | None) -> Panel:
+def _single_time_panel(array: ResultArray, name: str, observed: np.ndarray | None) -> Panel:
     """The panel for an array that has a single time, or no time axis."""
-    title = ", ".join(
-        filter(None, (in_words(array.name) + _dimensions_suffix(array), _last_time_text(array)))
-    )
+    title = ", ".join(filter(None, (_with_dimensions(name, array), _last_time_text(array))))
     labels, sample = _cell_labels(array.dimensions), _by_cell(array.values)[0]
     seen = None if observed is None else observed.ravel()[: len(labels)]
     if not array.dimensions and marks.varies(sample):
@@ -86,10 +90,10 @@ def _single_time_panel(array: ResultArray, observed: np.ndarray | None) -> Panel
             marks.draw_intervals, labels=labels, sample=sample, unit=array.unit, observed=seen
         )
         return Panel(title + _truncation_note(array), draw, height=_height(len(labels)))
-    names = list(array.dimensions)
-    longest = max(names, key=lambda name: len(array.dimensions[name]))
-    rows = _cell_labels({name: array.dimensions[name] for name in names if name != longest})
-    sample = _by_cell(np.moveaxis(array.values[0], names.index(longest), 0))
+    order = list(array.dimensions)
+    longest = max(order, key=lambda own: len(array.dimensions[own]))
+    rows = _cell_labels({own: array.dimensions[own] for own in order if own != longest})
+    sample = _by_cell(np.moveaxis(array.values[0], order.index(longest), 0))
     columns = [in_words(label) for label in array.dimensions[longest]]
     panel = _heat_map(title, columns, rows, sample, array.unit)
 
@@ -146,15 +150,15 @@ def _observed_cell(observed: np.ndarray | None, index: int) -> np.ndarray | None
     return None if observed is None else observed[:, index]
 
 
-def _dimensions_suffix(array: ResultArray) -> str:
-    """The end of a title that names the array's dimensions, unless its name already does."""
+def _with_dimensions(name: str, array: ResultArray) -> str:
+    """A title that names the array's dimensions, unless its name already does."""
     if not array.dimensions:
-        return ""
+        return name
     *others, last = map(in_words, array.dimensions)
-    names = f"{', '.join(others)} and {last}" if others else last
-    if "_by_" in array.name:
-        return "" if in_words(array.name).endswith(f" by {names}") else f" ({names})"
-    return f" by {names}"
+    listed = f"{', '.join(others)} and {last}" if others else last
+    if " by " in name:
+        return name if name.lower().endswith(f" by {listed.lower()}") else f"{name} ({listed})"
+    return f"{name} by {listed}"
 
 
 def _times(array: ResultArray, unit: str) -> marks.Times:
@@ -162,7 +166,7 @@ def _times(array: ResultArray, unit: str) -> marks.Times:
     if array.times.dtype.kind == "M":
         return marks.Times(array.times, "date")
     if array.time_name == "time":
-        return marks.Times(array.times, f"time ({unit_symbols(unit)})" if unit else "time")
+        return marks.Times(array.times, with_unit("time", unit))
     return marks.Times(array.times, in_words(array.time_name))
 
 

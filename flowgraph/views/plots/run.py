@@ -7,14 +7,17 @@ import base64
 from matplotlib.figure import Figure
 
 from flowgraph.data.results.disk_tables import is_on_disk
-from flowgraph.diagnostics import counted
 from flowgraph.runtime.common.memory import require_room
 from flowgraph.runtime.runner import Outcome
+from flowgraph.views.plots.caveats import Caveats, with_caveats
 from flowgraph.views.plots.losses import loss_panels
+from flowgraph.views.plots.names import Names
 from flowgraph.views.plots.outputs import array_panels
 from flowgraph.views.plots.panels import Panel, figure_of
 from flowgraph.views.plots.risks import risk_panels
 from flowgraph.views.plots.style import figure_svg
+from flowgraph.views.summaries.run import subtitle_lines
+from flowgraph.views.summaries.tables import settings_text
 
 MOST_OUTPUTS = 12
 _MOST_IN_A_NOTEBOOK = 4
@@ -26,24 +29,27 @@ def output_panels(outcome: Outcome, name: str) -> list[Panel]:
     require_room(3 * outcome.arrays[name].values.size, f"A plot of `{name}`", hint)
     observed = outcome.observed.get(name)
     return array_panels(
-        outcome.arrays[name], outcome.time_unit, observed.values if observed else None
+        outcome.arrays[name],
+        Names(outcome.called),
+        outcome.time_unit,
+        observed.values if observed else None,
     )
 
 
 def output_figure(outcome: Outcome, name: str) -> Figure:
     """The figure of one output, which is given by its full name."""
-    return figure_of(output_panels(outcome, name), footnote=_footnote(outcome))
+    return _figure(outcome, output_panels(outcome, name))
 
 
 def run_figure(outcome: Outcome, most: int = MOST_OUTPUTS) -> Figure:
     """The figure of a run: its outputs, those with observations first, and then its losses."""
     names = sorted(outcome.arrays, key=lambda name: name not in outcome.observed)
-    panels = risk_panels(outcome.risks, outcome.time_unit)
+    panels = risk_panels(outcome.risks, Names(outcome.called), outcome.time_unit)
     panels += [panel for name in names[:most] for panel in output_panels(outcome, name)]
-    footnote = _footnote(outcome)
-    if len(names) > most:
-        footnote += f" The first {most} of {len(names)} outputs are shown."
-    return figure_of([*panels, *loss_panels(outcome.ledgers)[:most]], outcome.title, footnote)
+    survivors = getattr(outcome, "survivors", ())
+    panels += loss_panels(outcome.ledgers, Names(outcome.called), survivors)[:most]
+    cut = f" The first {most} of {len(names)} outputs are shown." if len(names) > most else ""
+    return _figure(outcome, panels, cut)
 
 
 def notebook_picture(outcome: Outcome) -> str:
@@ -55,11 +61,13 @@ def notebook_picture(outcome: Outcome) -> str:
     return f'<img alt="Plots of the results" src="data:image/svg+xml;base64,{encoded}">'
 
 
-def _footnote(outcome: Outcome) -> str:
-    count = len(outcome.replicates)
-    parts = []
-    if count > 1 and outcome.record["random"]:
-        parts.append(f"Pale shading holds the middle 90% of {counted(count, 'replicate')}.")
-    if outcome.synthetic:
-        parts.append("Some of the data are synthetic.")
-    return " ".join(parts)
+def _figure(outcome: Outcome, panels: list[Panel], remark: str = "") -> Figure:
+    names = Names(outcome.called)
+    subtitle = f"{subtitle_lines(outcome)[0]}.{remark}"
+    if len(outcome.replicates) > 1 and outcome.record["random"]:
+        subtitle += " Intervals hold the middle 50% or 90% of the replicates."
+    if settings := settings_text(outcome.record["set"]):
+        subtitle += f" Set: {'; '.join(map(names.leading, settings))}."
+    notes = [*outcome.data_notes, *outcome.run_notes]
+    caveats = Caveats(notes, outcome.warnings, outcome.assumed, outcome.synthetic)
+    return with_caveats(figure_of(panels, outcome.title, subtitle), caveats, names)

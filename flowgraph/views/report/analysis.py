@@ -7,7 +7,6 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from flowgraph.checks.provenance import assumed_names
 from flowgraph.model.checked_model import CheckedModel
 from flowgraph.views.report.document import Document
 from flowgraph.views.report.markup import Content, bullets, join, prose, tag, text_table
@@ -15,7 +14,7 @@ from flowgraph.views.report.parameters import assumptions_html
 from flowgraph.views.report.reproducibility import record_html
 from flowgraph.views.report.run import cautions
 from flowgraph.views.report.structure import equations_html, overview_html, parameters_by_module
-from flowgraph.views.summaries.findings import Findings
+from flowgraph.views.summaries.findings import Findings, assumed_in_analysis
 
 
 def analysis_report(
@@ -43,11 +42,7 @@ def analysis_report(
     )
     document.add("Findings", sections, bullets(findings.notes), document.plot(figure, "Findings"))
     document.add("The baseline model" if runs else "The model", overview_html(document, model))
-    # A comparison's fits are for its scores alone, so its other results rest on the values written.
-    fitted = record.get("fit", {}).get("params", ())
-    replaced = tuple(f".{name}" for name in (*settings, *fitted))
-    assumed = [name for name in assumed_names(model) if not f".{name}".endswith(replaced)]
-    document.add("Assumed values", assumptions_html(assumed, model))
+    document.add("Assumed values", assumptions_html(assumed_in_analysis(model, record), model))
     document.add("Parameters as written", parameters_by_module(model, settings))
     document.add("Equations", equations_html(document, model))
     document.add("Repeating this analysis", record_html(record, model, command))

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from flowgraph.diagnostics import counted, listing
+from flowgraph.model.flow_network import surviving_exits
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.runner import KNOWN_FAULT, Outcome, Runner
 from flowgraph.runtime.setup.binding import Binding
@@ -13,6 +14,7 @@ from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.views.diagram.amounts import Amounts, flow_amounts
 from flowgraph.views.plots.inputs import input_panels, table_panels
 from flowgraph.views.plots.losses import loss_panels
+from flowgraph.views.plots.names import Names
 from flowgraph.views.plots.run import output_panels
 from flowgraph.views.report.accounts import ledger_html
 from flowgraph.views.report.document import Document
@@ -57,8 +59,9 @@ def run_report(
     document.add("The model", overview_html(document, model))
     document.add("Results", _results(document, outcome))
     ledgers = [item for item in outcome.ledgers if len({e.name for e in item.entries}) > 1]
+    losses = loss_panels(ledgers, Names(outcome.called), surviving_exits(model))
     moved = amounts_html(document, model, amounts) if amounts else None
-    document.add("Ledger", moved, document.plots(loss_panels(ledgers)), map(ledger_html, ledgers))
+    document.add("Ledger", moved, document.plots(losses), map(ledger_html, ledgers))
     document.add("What the model does", explanation_html(reading.explanation, model))
     document.add("Assumed values", assumptions_html(outcome.assumed, model))
     document.add("Parameters", parameters_by_module(model, record["set"]))

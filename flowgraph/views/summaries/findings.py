@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from flowgraph.checks.provenance import assumed_names
 from flowgraph.diagnostics import listing
+from flowgraph.model.checked_model import CheckedModel
 from flowgraph.runtime.runner import fault_notes
 from flowgraph.runtime.setup.sources import Sources
 from flowgraph.views.summaries.tables import TextTable, figure, filled, list_html
@@ -54,6 +57,15 @@ class Findings:
 def interval(low: float, high: float) -> str:
     """The text `LOW to HIGH`, or "" if either end is NaN or they are out of order."""
     return f"{figure(low)} to {figure(high)}" if low <= high else ""
+
+
+def assumed_in_analysis(model: CheckedModel, record: Mapping[str, Any]) -> list[str]:
+    """The model's assumed values, but for those that the analysis set or fitted."""
+    settings = next(iter(record.get("alternatives", {}).values()), record).get("set", ())
+    # A comparison's fits are for its scores alone, so its other results rest on the values written.
+    fitted = record.get("fit", {}).get("params", ())
+    replaced = tuple(f".{name}" for name in (*settings, *fitted))
+    return [name for name in assumed_names(model) if not f".{name}".endswith(replaced)]
 
 
 def data_notes(sources: Sources) -> list[str]:
