@@ -108,7 +108,9 @@ class Analysis(ABC):
     def _names(self) -> Names:
         from flowgraph.views.plots.names import Names
 
-        return Names(self._model.parsed.called, self._model.parsed.originals.reworded)
+        parsed = self._model.parsed
+        known = {item.own_name for item in parsed.definitions.values()}
+        return Names(parsed.called, parsed.originals.reworded, known)
 
     @property
     def _subtitle(self) -> str:

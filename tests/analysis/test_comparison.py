@@ -107,7 +107,7 @@ def test_years_are_grouped_by_a_label_and_a_setting_goes_where_it_applies(bench)
     assert list(found.risks.chance) == [0, 1, 0, 0]  # December 2003 has 73.
     assert any("`severity` was given, and only 1 of the 2" in note for note in found.notes)
     assert "dry (2 years)" in repr(found)
-    assert [tick.get_text() for tick in found.plot().axes[1].get_xticklabels()] == ["wet", "dry"]
+    assert [tick.get_text() for tick in found.plot().axes[2].get_xticklabels()] == ["wet", "dry"]
 
 
 def test_the_ranking_of_scenarios_is_tried_under_each_structure(bench):

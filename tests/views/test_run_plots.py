@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 
 import flowgraph
+from flowgraph.model.flow_network import surviving_exits
+from flowgraph.views.plots.losses import loss_panels
 from flowgraph.views.plots.marks import quantiles
+from flowgraph.views.plots.names import Names
+from flowgraph.views.plots.panels import figure_of
 
 OWLS = """
     model "Owls"
@@ -78,12 +82,73 @@ def test_a_dimension_is_a_heat_map_over_time_and_a_row_each_otherwise(owls):
     assert rows.get_xlabel() == "ha"
 
 
-def test_losses_are_ranked_by_cause(owls):
+def test_losses_are_ranked_by_cause_above_those_that_survive(owls):
     losses = owls.plot().axes[-1]
-    assert texts(losses.get_yticklabels()) == ["leaving", "hunting", "lost during leaving"]
-    assert [bar.get_width() for bar in losses.containers[0]] == [30, 20, 10]
-    assert texts(losses.texts) == ["30.0%", "20.0%", "10.0%"]
-    assert losses.get_xlabel().startswith("owls")
+    assert texts(losses.get_yticklabels()) == ["hunting", "during leaving", "leaving"]
+    assert [[bar.get_width() for bar in bars] for bars in losses.containers] == [[20, 10], [30]]
+    assert texts(losses.texts) == ["20.0%", "10.0%", "30.0%"]
+    assert "(owls)" in losses.get_xlabel()
+
+
+def test_the_end_of_a_life_cycle_is_no_loss(bench):
+    model = bench.load("""
+        time 2001 to 2009 step year
+        stock young starts 100
+        stock adults starts 10
+        delay at_sea for 2 [year]
+        flow hatching: -> young  amount 3 * spawning
+        flow eaten: young ->  share 0.2
+        flow leaving: young -> at_sea  share 0.3
+        flow maturing: young -> adults  share 0.3
+        flow starving: young ->  share 1
+        flow arrival: at_sea ->
+        flow caught: adults ->  share 0.1
+        flow spawning: adults ->  share 0.5
+        flow old_age: adults ->  share 1
+        output adults
+    """)
+    survivors = surviving_exits(model._runner.checked({}))
+    assert survivors == {"arrival", "spawning", "old_age"}
+    (axes,) = figure_of(loss_panels(model.run()._outcome.ledgers, Names(), survivors)).axes
+    assert texts(axes.get_yticklabels())[:3] == ["starving", "eaten", "caught"]
+
+
+def plotted(bench, formula, **options):
+    model = f"""
+        time 2001 to 2030 step year
+        param luck ~ normal(0, 1)  assumed "An example"
+        output x [owls] = ({formula}) * 1 [owls]
+    """
+    return bench.reference(model, replicates=40, **options).plot().axes[0]
+
+
+@pytest.mark.parametrize(
+    ("formula", "scale"),
+    [
+        ("year - 2000", "linear"),
+        ("exp(3 * luck + 0 * year)", "log"),  # The band dwarfs the median.
+        ("1000 * 0.7^(year - 2001)", "log"),
+        ("1000 * 0.7^(year - 2001) - 1", "linear"),  # It goes below zero.
+        ("1000 * exp(-(year - 2015)^2 / 8)", "linear"),  # An outbreak
+    ],
+)
+def test_an_axis_is_logarithmic_where_the_line_would_lie_on_zero(bench, formula, scale):
+    axes = plotted(bench, formula)
+    assert axes.get_yscale() == scale
+    assert axes.get_ylabel() == {"linear": "owls", "log": "owls, log scale"}[scale]
+
+
+def test_a_log_axis_shows_zeros_as_zeros(bench):
+    axes = plotted(bench, "if year > 2025 then 0 else 1000 * 0.7^(year - 2001)")
+    assert axes.lines[0].get_ydata()[-5:].tolist() == [0] * 5
+    assert axes.get_ylim()[0] <= 0 == axes.get_yticks()[0]
+    assert axes.get_ylabel().endswith("log scale above 0.1")  # 1000 * 0.7^24 is 0.19.
+
+
+def test_a_key_leaves_out_a_band_too_thin_to_see(bench):
+    axes = plotted(bench, "year + luck / 1000")
+    assert axes.get_legend() is None
+    assert not axes.collections
 
 
 def test_a_long_series_keeps_its_one_day_peak(bench):

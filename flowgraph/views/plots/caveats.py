@@ -49,15 +49,14 @@ def with_caveats(figure: Figure, caveats: Caveats, names: Names) -> Figure:
     inches = figure.dpi_scale_trans
     ends = [MARGIN_INCHES, PAGE_WIDTH_INCHES - MARGIN_INCHES]
     figure.add_artist(Line2D(ends, [top + 0.05] * 2, color="#999999", lw=0.5, transform=inches))
-    style: Any = {"size": 7, "va": "top", "transform": inches, "linespacing": 1.25}
+    style: Any = {"size": 7, "va": "top", "transform": inches}
     with shared_style():
         for heading, is_alarm, lines in rows:
             colour = _ALARM if is_alarm else "#333333"
             figure.text(MARGIN_INCHES, top, heading, weight="bold", color=colour, **style)
-            figure.text(
-                MARGIN_INCHES + _HEADING_INCHES, top, "\n".join(lines), color="#333333", **style
-            )
-            top -= _LINE_INCHES * len(lines)
+            for line in lines:
+                figure.text(MARGIN_INCHES + _HEADING_INCHES, top, line, color="#333333", **style)
+                top -= _LINE_INCHES
     return figure
 
 
@@ -94,17 +93,25 @@ def _synthetic(caveats: Caveats, names: Names) -> list[str]:
 
 
 def _first_names(every: Sequence[str], names: Names, unnamed: int = 0) -> str:
-    shown = list(dict.fromkeys(map(names.brief, every[:_MOST_NAMES])))
+    shown = list(
+        dict.fromkeys(map(names.brief, every[: _MOST_NAMES + (len(every) == _MOST_NAMES + 1)]))
+    )
     if rest := len(every) - len(shown) + unnamed:
         shown.append(f"and {rest} more")
     return ("; " if any("," in name for name in shown) else ", ").join(shown)
 
 
 def _capped(items: Sequence[str], noun: str, names: Names) -> list[str]:
-    shown = [names.prose(item).rstrip(".") + "." for item in items[:_MOST_ITEMS]]
+    shown = [_sentence(item, names) for item in items[:_MOST_ITEMS]]
     if rest := len(items) - len(shown):
         shown.append(f"The summary has {counted(rest, f'more {noun}')}.")
     return shown
+
+
+def _sentence(text: str, names: Names) -> str:
+    if re.match(r"[a-z]+ ", text):  # A name or a file keeps its case.
+        text = text[:1].upper() + text[1:]
+    return names.prose(text).rstrip(".") + "."
 
 
 def _lines(text: str) -> list[str]:

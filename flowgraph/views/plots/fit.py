@@ -94,7 +94,9 @@ def _draw_model(axes: Axes, times: np.ndarray, quantiles: np.ndarray) -> None:
     has_band = (low < high).any()
     axes.plot(times, median, color=COLOURS[0], label="median" if has_band else "model")
     if has_band:
-        axes.fill_between(times, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="90%")
+        axes.fill_between(
+            times, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="90% of the model"
+        )
     for alone in np.flatnonzero(isolated(median) & ~np.isnan(median)):
         axes.vlines(times[alone], low[alone], high[alone], color=COLOURS[0], alpha=0.2, lw=8)
         axes.plot(times[alone], median[alone], "_", color=COLOURS[0], ms=8)
@@ -104,11 +106,10 @@ def _draw_series(
     model: pandas.DataFrame, seen: pandas.DataFrame, time_label: str, axes: Axes
 ) -> None:
     times = np.array(model["time"].tolist())
-    if model["time"].isna().all():  # One value for the whole run
-        times, seen = np.zeros(len(model)), seen.assign(time=0.0)
     quantiles = model[["low", "median", "high"]].to_numpy(float)
+    unit = model["unit"].iloc[0]
     drawn = np.append(quantiles, seen["observed"].to_numpy(float))
-    if 0 < 30 * drawn.min() < drawn.max() or calls_for_log(quantiles[:, [1]], drawn):
+    if 0 < 30 * drawn.min() < drawn.max() or calls_for_log(unit, quantiles[:, [1]], drawn):
         make_log(axes.yaxis, drawn)
     _draw_model(axes, times, quantiles)
     size = 4 if len(seen) < 60 else 2
@@ -126,10 +127,7 @@ def _draw_series(
                 mec=edge,
                 label=label,
             )
-    value_axis(axes.yaxis, model["unit"].iloc[0])
+    value_axis(axes.yaxis, unit)
     axes.grid(axis="y")
-    if model["time"].isna().all():
-        axes.set_xticks([0], ["the whole run"])
-    else:
-        time_axis(axes, dated_times(times, time_label))
+    time_axis(axes, dated_times(times, time_label))
     draw_key(axes, list(zip(*axes.get_legend_handles_labels(), strict=True)))

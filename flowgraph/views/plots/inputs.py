@@ -85,7 +85,7 @@ def table_panels(binding: Binding) -> list[Panel]:
             if table.dims:
                 title += f" by {in_words(', '.join(table.dims))}"
             width = 1 if 1 < count <= _MOST_NAMED else 0.5
-            height = max(1.9, 0.5 + 0.17 * count) if width == 1 else 1.9
+            height = max(1.9, 0.8 + 0.17 * count) if width == 1 else 1.9
             panel = Panel(title, partial(_draw_curves, binding, table), height, width)
             panels.append(_noting_synthetic(panel, name, binding))
     return sorted(panels, key=lambda panel: panel.width)

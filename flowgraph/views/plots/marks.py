@@ -26,8 +26,8 @@ from flowgraph.views.plots.style import COLOURS
 MOST_LABELS = 48
 _LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 _MOST_POINTS = 1400
-_LONGEST_LABEL = 48
-_THINNEST = 0.012  # As a part of the axis; a thinner band is hidden by its line.
+_LONGEST_LABEL = 56
+_THINNEST = 0.02  # As a part of the axis; a thinner interval is hidden by its line or dot.
 # This colour map darkens steadily, so it can still be read when printed in grey.
 HEAT = colormaps["YlGnBu"].with_extremes(bad="#bbbbbb")
 _OBSERVED: Any = {"color": "black", "ls": "none", "marker": "o", "ms": 3.5, "mec": "w", "mew": 0.4}
@@ -81,7 +81,7 @@ def draw_series(
     keys: list[tuple[Any, str]] = []
     count, is_alone = len(times.values), len(labels) == 1
     levels = np.stack([quantiles(sample[:, index]) for index in range(len(labels))], axis=-1)
-    if calls_for_log(levels[2], levels, observed):
+    if calls_for_log(unit, levels[2], levels, observed):
         make_log(axes.yaxis, levels, observed)
     shares = _visible_shares(axes.yaxis, levels, observed, (50, 90) if is_alone else (90,))
     for index, (label, colour) in enumerate(zip(labels, COLOURS, strict=False)):
@@ -138,11 +138,12 @@ def draw_distribution(
     headroom = 1.35 if math.isnan(observed) else 1.55  # For the key
     top = 1 / headroom
     bins: Any = int(np.clip(1.5 * math.sqrt(len(known)), 6, 40))
-    if calls_for_log(np.array([[median]]), known, observed):
+    if calls_for_log(unit, np.array([[median]]), known, observed):
         make_log(axes.xaxis, known, observed)
         scale = axes.xaxis.get_transform()
         ends = np.array([known.min(), known.max()])
-        bins = scale.inverted().transform(np.linspace(*scale.transform(ends), bins + 1))
+        first, last = scale.transform(ends)
+        bins = scale.inverted().transform(np.linspace(first, last, bins + 1))
         bins[[0, -1]] = ends  # Rounding must not leave out the extremes.
     band = axes.axvspan(low, high, ymax=top, color=COLOURS[0], alpha=0.12, lw=0)
     axes.hist(known, bins, color=COLOURS[0], alpha=0.75, edgecolor="white", lw=0.4)
@@ -180,7 +181,7 @@ def draw_intervals(
     """
     low, lower, median, upper, high = levels = quantiles(sample)
     rows, colour = np.arange(len(labels)), COLOURS[0]
-    if calls_for_log(np.sort(median[~np.isnan(median)])[:, None], levels, observed):
+    if calls_for_log(unit, np.sort(median[~np.isnan(median)])[:, None], levels, observed):
         make_log(axes.xaxis, levels, observed)
     (dots,) = axes.plot(median, rows, "o", color=colour, ms=5, mec="white", mew=0.6, zorder=3)
     keys: list[tuple[Any, str]] = [(dots, "median" if varies(sample) else "model")]
@@ -211,12 +212,12 @@ def draw_heat_map(
     else:
         places = np.arange(len(across))
     half = (places[-1] - places[0]) / max(len(places) - 1, 1) / 2 or 0.5
-    peaks = np.sort(np.nan_to_num(np.fmax.reduce(values, axis=0)))
+    typical = np.sort(np.nan_to_num(values).mean(axis=0))
     image = axes.imshow(
         values.T,
         aspect="auto",
         cmap=HEAT,
-        norm=log_colours(values) if calls_for_log(peaks[:, None], values) else None,
+        norm=log_colours(values) if calls_for_log(unit, typical[:, None], values) else None,
         interpolation="none" if len(places) <= _MOST_POINTS else "antialiased",
         extent=(places[0] - half, places[-1] + half, len(rows) - 0.5, -0.5),
     )
@@ -266,7 +267,7 @@ def draw_key(axes: Axes, keys: Sequence[tuple[Any, str]], title: str = "") -> No
     """Draws a legend of `(handle, label)` pairs beside the plot, where it hides nothing."""
     axes.legend(
         [handle for handle, _ in keys],
-        [textwrap.fill(_truncated(label), 26) for _, label in keys],
+        [textwrap.fill(_truncated(label), 34) for _, label in keys],
         title=title or None,
         alignment="left",
         loc="upper left",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
 from flowgraph.language.statements import own_name
@@ -18,35 +18,37 @@ class Names:
 
     called: Mapping[str, str] = field(default_factory=dict)  # By full name
     reword: Callable[[str], str] = str  # Gives the names that a translated model had at first
+    known: Collection[str] = ()  # Full names, by which one typed without its module is found
 
     def given(self, name: str) -> str:
-        """What a name is `called`, or "". A module's prefix may be left off."""
-        matches = [full for full in self.called if f".{full}".endswith(f".{name}")]
-        if name not in self.called and len(matches) != 1:
-            return ""
-        full = name if name in self.called else matches[0]
-        text, module = self.called[full], full.rpartition(".")[0]
+        """What a name is `called`, or ""."""
+        if name not in self.known:
+            matches = {full for full in self.known if full.endswith(f".{name}")}
+            name = matches.pop() if len(matches) == 1 else name
+        text, module = self.called.get(name, ""), name.rpartition(".")[0]
         # A module that is used twice gives the same text to two things.
         is_shared = sum(other == text for other in self.called.values()) > 1
         return f"{text} ({_modules(module)})" if is_shared and module else text
 
     def of(self, name: str, label: str = "") -> str:
         """A statement's name, followed by the labels of one of its cells."""
-        name = own_name(name)
         text = self.given(name) or self._plain(name)
         return f"{text}, {in_words(label)}" if label else text
 
     def brief(self, name: str) -> str:
         """A name for a list in small print, without its modules."""
-        name = own_name(name)
-        return self.given(name) or self._plain(name.rpartition(".")[2])
+        if re.fullmatch(rf"(\w+\()*{_NAME}\)*", name):
+            name = own_name(name)
+            return self.given(name) or self._plain(name.rpartition(".")[2])
+        return name
 
     def _plain(self, name: str) -> str:
         if (original := self.reword(name)) != name:
             return original
         module, _, last = name.rpartition(".")
-        is_clear = module in ("", last)
-        return in_words(last) if is_clear else f"{in_words(last)} ({_modules(module)})"
+        if not (module and re.fullmatch(_NAME, name)):  # An imported name may hold a full stop.
+            return in_words(name)
+        return in_words(last) if module == last else f"{in_words(last)} ({_modules(module)})"
 
     def leading(self, text: str) -> str:
         """A phrase that begins with a name, such as `survival at age 2`."""

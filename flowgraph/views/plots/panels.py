@@ -126,7 +126,8 @@ def _add_heading(figure: Figure, title: str, subtitle: str) -> None:
     above = MARGIN_INCHES + _TITLE_LINE_INCHES * len(title.splitlines())
     reserve(figure, top=above + _SUBTITLE_LINE_INCHES * len(subtitle.splitlines()) + 0.04)
     # Placed in inches from the top left corner, so that a footer can be added later.
-    corner = figure.dpi_scale_trans + ScaledTranslation(0, 1, figure.transFigure)
+    page: Any = figure.transFigure
+    corner = figure.dpi_scale_trans + ScaledTranslation(0, 1, page)
     place: Any = {"ha": "left", "va": "top", "transform": corner, "in_layout": False}
     figure.suptitle(title, x=MARGIN_INCHES, y=-MARGIN_INCHES, weight="bold", size=10.5, **place)
     figure.text(MARGIN_INCHES, -above, subtitle, size=8, color=GREY_TEXT, **place)

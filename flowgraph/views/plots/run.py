@@ -46,7 +46,7 @@ def run_figure(outcome: Outcome, most: int = MOST_OUTPUTS) -> Figure:
     names = sorted(outcome.arrays, key=lambda name: name not in outcome.observed)
     panels = risk_panels(outcome.risks, Names(outcome.called), outcome.time_unit)
     panels += [panel for name in names[:most] for panel in output_panels(outcome, name)]
-    survivors = getattr(outcome, "survivors", ())
+    survivors = getattr(outcome, "survivors", ())  # The model's `surviving_exits`
     panels += loss_panels(outcome.ledgers, Names(outcome.called), survivors)[:most]
     cut = f" The first {most} of {len(names)} outputs are shown." if len(names) > most else ""
     return _figure(outcome, panels, cut)

@@ -12,12 +12,13 @@ from matplotlib.axis import Axis
 from flowgraph.views.typography import unit_symbols
 
 _FLAT = 1 / 20  # Below this part of a linear axis, a line cannot be told from zero.
-_MOST_DECADES = 6
+_ROUNDING = 1e-12
+_MOST_DECADES, _MOST_DECADES_OF_COLOUR = 6, 4
 _LINEAR_DECADES = 0.6  # The room between 0 and the first power of ten
 
 
-def calls_for_log(lines: np.ndarray, *others: Any) -> bool:
-    """Whether a linear axis would press a line, or most of what is drawn, against zero.
+def calls_for_log(unit: str, lines: np.ndarray, *others: Any) -> bool:
+    """Whether a linear axis would press most of some line against zero.
 
     `lines` has shape `(points, lines)`, and `others` are whatever else the axis must hold.
     """
@@ -25,6 +26,10 @@ def calls_for_log(lines: np.ndarray, *others: Any) -> bool:
     lines = np.where(np.isfinite(lines), lines, 0)
     if not lines.any() or every.min() < 0:
         return False
+    # Of a share, nearly none is as good as none, and a log axis would magnify the difference.
+    if unit == "percent" or (not unit and every.max() <= 1):
+        return False
+    lines = np.where(lines > _ROUNDING * every.max(), lines, 0)
     flat, peaks = _FLAT * every.max(), lines.max(axis=0)
     if (peaks[peaks > 0] < flat / 2).any():
         return True
@@ -32,7 +37,7 @@ def calls_for_log(lines: np.ndarray, *others: Any) -> bool:
     is_pulse = (np.maximum(lines[0], lines[-1]) < _FLAT * peaks).all()
     if is_pulse and every.max() < 3 * peaks.max():
         return False
-    return bool(np.mean(lines[lines > 0] < flat) >= 0.5)
+    return any(np.mean(line[line > 0] < flat) >= 0.5 for line in lines.T if line.any())
 
 
 def make_log(axis: Axis, *values: Any) -> None:
@@ -40,7 +45,7 @@ def make_log(axis: Axis, *values: Any) -> None:
     axes, every = axis.axes, _finite(*values)
     is_x = axis is axes.xaxis
     set_scale: Any = axes.set_xscale if is_x else axes.set_yscale
-    if floor := _linear_below(every):
+    if floor := _linear_below(every, _MOST_DECADES):
         set_scale("symlog", linthresh=floor, linscale=_LINEAR_DECADES)
         (axes.set_xlim if is_x else axes.set_ylim)(-0.15 * floor, 1.6 * every.max())
     else:
@@ -50,7 +55,7 @@ def make_log(axis: Axis, *values: Any) -> None:
 def log_colours(values: np.ndarray) -> colors.Normalize:
     """The counterpart of `make_log` for a heat map."""
     every = _finite(values)
-    if floor := _linear_below(every):
+    if floor := _linear_below(every, _MOST_DECADES_OF_COLOUR):
         return colors.SymLogNorm(floor, _LINEAR_DECADES, vmin=0, vmax=every.max())
     return colors.LogNorm(every.min(), every.max())
 
@@ -68,7 +73,7 @@ def value_axis(axis: Axis, unit: str, most_ticks: int = 5, what: str = "") -> No
         label = label.replace(", log", ",\nlog").replace(" (log", "\n(log")
     axis.set_label_text(label)
     if scale == "linear":
-        axis.set_major_locator(ticker.MaxNLocator(most_ticks, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_locator(_round_ticks(most_ticks))
         axis.set_major_formatter(
             lambda value, _: tick_text(value, max(map(abs, axis.get_view_interval())))
         )
@@ -108,6 +113,8 @@ class _Decades(ticker.Locator):
         low, high = sorted(self.axis.get_view_interval())
         low = max(low, self.floor, 1e-300)
         high = max(high, low)
+        if not self.floor and high < 6 * low:
+            return [own for own in _round_ticks(self.most).tick_values(low, high) if own > 0]
         powers = 10.0 ** np.arange(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
         room = self.most + (not self.floor)
         for multiples in ((1,),) if self.floor else ((1, 2, 5), (1, 3), (1,)):
@@ -123,9 +130,13 @@ class _Decades(ticker.Locator):
         return [0, *ticks] if self.floor else ticks
 
 
-def _linear_below(values: np.ndarray) -> float:
+def _round_ticks(most: int) -> ticker.MaxNLocator:
+    return ticker.MaxNLocator(most, steps=[1, 2, 2.5, 5, 10], min_n_ticks=min(most, 3))
+
+
+def _linear_below(values: np.ndarray, most_decades: int) -> float:
     """The power of ten below which a log axis must be linear, or 0 if it need not be."""
-    lowest = values.max() / 10**_MOST_DECADES
+    lowest = values.max() / 10**most_decades
     if values.min() >= lowest:
         return 0
     least = values[values > 0].min()

@@ -41,6 +41,10 @@ class Course:
     by: str  # The column that goes along the axis
     label: str
 
+    @property
+    def heading(self) -> str:
+        return f"{self.result.title} {f'by {self.label}' if self.categories else 'over time'}"
+
     @cached_property
     def _by_alternative(self) -> dict[Any, DataFrame]:
         return dict(list(self.table.groupby("alternative", sort=False)))
@@ -64,15 +68,21 @@ def course_strip(course: Course, alternatives: LineUp) -> Strip:
     titles, grid = alternatives.titles, alternatives.grid
     if grid:
         styles = distinct_styles(len(grid.columns))
+        is_short = len(grid.down) + max(map(len, grid.rows)) <= 40
         groups = [
-            (title, dict(zip(row, styles, strict=True)))
+            (f"{grid.down}: {title}" if is_short else title, dict(zip(row, styles, strict=True)))
             for title, row in zip(grid.rows, grid.cells, strict=True)
         ]
         key = list(zip(styles, grid.columns, strict=True))
-        return _multiples(course, groups, key, grid.across, f", for each {grid.down}")
+        return _multiples(
+            course, groups, key, grid.across, "" if is_short else f", for each {grid.down}"
+        )
     if len(titles) <= MOST_COLOURS:
         return _together(course, alternatives)
-    style, baseline = distinct_styles(2)[1], course.result.rows.baseline
+    style, baseline = (
+        distinct_styles(2)[1] | {"marker": "" if course.by == "year" else "o"},
+        course.result.rows.baseline,
+    )
     groups = [(title, {baseline[name]: _FAINT} | {name: style}) for name, title in titles.items()]
     return _multiples(
         course, groups, [(style, "the alternative"), (_FAINT, "its baseline")], "", ""
@@ -86,7 +96,7 @@ def _together(course: Course, alternatives: LineUp) -> Strip:
     key = [(style, alternatives.titles[name]) for name, style in styles.items()]
 
     def draw(strip: SubFigure) -> None:
-        head(strip, f"{course.result.title} by {course.label}")
+        head(strip, course.heading)
         left, right = strip.subplots(1, 2)
         has_bands = len(styles) <= _MOST_BANDS or bool(course.categories)
         _scale_levels(left, course, list(styles), has_bands)
@@ -118,9 +128,9 @@ def _multiples(
     lines = 1 + max(title.count("\n") for title in titles)
 
     def draw(strip: SubFigure) -> None:
-        head(strip, f"{course.result.title} by {course.label}{remark}")
+        head(strip, course.heading + remark)
         cells = strip.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel()
-        has_bands = len(groups[0][1]) <= _MOST_BANDS or len(groups[-1][1]) <= _MOST_BANDS
+        has_bands = len(key) <= _MOST_BANDS or bool(course.categories)
         _scale_levels(cells[0], course, [name for _, own in groups for name in own], has_bands)
         for index, (axes, title, (_, styles)) in enumerate(
             zip(cells, titles, groups, strict=False)
@@ -129,6 +139,7 @@ def _multiples(
             axes.set_title(title, size=8, pad=3)
             if index + across >= len(groups):
                 axes.tick_params(labelbottom=True)
+            if index >= across * (down - 1):
                 axes.set_xlabel(course.label)
         _along_axis(cells[0], course, across)
         value_axis(cells[down // 2 * across].yaxis, course.result.unit, 4, "level")
@@ -136,14 +147,14 @@ def _multiples(
             axes.remove()
         _draw_key(strip, key, key_title)
 
-    each = (1.5 if down == 1 else 0.85) + 0.14 * lines
+    each = (1.5 if down == 1 else 0.95) + 0.14 * lines
     return Strip(draw, 0.7 + down * each + key_height([text for _, text in key], key_title))
 
 
 def _scale_levels(axes: Axes, course: Course, names: list[str], has_bands: bool) -> None:
     levels = np.stack([course.of(name, _LEVEL)[1] for name in names], axis=-1)
     drawn = levels if has_bands else levels[:, 1]
-    if calls_for_log(levels[:, 1], drawn):
+    if calls_for_log(course.result.unit, levels[:, 1], drawn):
         make_log(axes.yaxis, drawn)
 
 

@@ -39,7 +39,7 @@ def grid_strip(heading: str, result: Result, alternatives: LineUp) -> Strip:
             numbers("mean", "level_low", "level_high"),
             numbers("difference", "low", "high"),
         )
-        is_log = calls_for_log(np.sort(levels[:, :1], axis=0))
+        is_log = calls_for_log(result.unit, np.sort(levels[:, :1], axis=0))
         scale = log_colours(levels[:, 0]) if is_log else colors.Normalize()
         texts = [_cell_text(own, short_number) for own in levels]
         _draw_map(first, grid, levels[:, 0], texts, HEAT, scale, is_beside)

@@ -117,7 +117,7 @@ def _grid(table: DataFrame, names: Names) -> Grid | None:
     rows = list(dict.fromkeys(row for row, _ in found))[:_MOST_ROWS]
     tops = list(dict.fromkeys(levels[across]))[:_MOST_COLUMNS]
     cells = np.array([[found[row, top] for top in tops] for row in rows], dtype=object)
-    down_title = ", ".join(map(names.leading, down))
+    down_title = " and ".join(map(names.leading, down))
     return Grid(names.leading(across), down_title, tops, [", ".join(row) for row in rows], cells)
 
 

@@ -27,12 +27,12 @@ def rows_strip(heading: str, result: Result, alternatives: LineUp) -> Strip:
         head(strip, heading)
         left, right = strip.subplots(1, 2, sharey=True)
         levels = table[["level_low", "mean", "level_high"]].to_numpy(float)
-        if calls_for_log(np.sort(levels[:, 1:2], axis=0), levels):
+        if calls_for_log(result.unit, np.sort(levels[:, 1:2], axis=0), levels):
             make_log(left.xaxis, levels)
         _draw_rows(left, levels, alternatives)
         value_axis(left.xaxis, result.unit, 3, "level")
         differences = table[["low", "difference", "high"]].to_numpy(float, copy=True)
-        for place in np.flatnonzero(table.index == table.baseline):
+        for place in np.flatnonzero(table.index == table.baseline).tolist():
             differences[place] = np.nan
             _mark_baseline(right, place)
         _draw_rows(right, differences, alternatives)

@@ -20,7 +20,7 @@ _SOURCES = {
     "parameters": ("uncertain parameters", "#DFC27D", "black"),
     "noise": ("chance", "#CCCCCC", "black"),
 }
-_LEAST_NUMBERED = 0.06
+_LEAST_SEEN, _LEAST_NUMBERED = 0.002, 0.06
 
 
 def variance_strips(variance: DataFrame, results: Sequence[Result]) -> list[Strip]:
@@ -30,7 +30,9 @@ def variance_strips(variance: DataFrame, results: Sequence[Result]) -> list[Stri
         for result in results
         if ((rows := result.rows_in(variance)).share > 0).any()
     ]
-    sources = [own for own in _SOURCES if any(shares.get(own, 0) > 1e-9 for _, shares in bars)]
+    sources = [
+        own for own in _SOURCES if any(shares.get(own, 0) > _LEAST_SEEN for _, shares in bars)
+    ]
     if len(sources) < 2:
         return []
 
