@@ -15,7 +15,7 @@ def test_compare_prints_and_writes_its_tables_and_plot(pond, command):
     assert list(table.chance_higher) == [0, 1, 0, 1]
     record = json.loads((pond / "found.csv.json").read_text())
     assert record["alternatives"]["none"]["choose"] == {"predators": "none"}
-    assert "Difference from herons" in (pond / "found.svg").read_text()
+    assert "Differences are from herons" in (pond / "found.svg").read_text()
 
 
 def test_compare_never_writes_over_a_models_data(pond, command):

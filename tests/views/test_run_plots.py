@@ -96,7 +96,6 @@ def test_the_end_of_a_life_cycle_is_no_loss(bench):
         stock young starts 100
         stock adults starts 10
         delay at_sea for 2 [year]
-        flow hatching: -> young  amount 3 * spawning
         flow eaten: young ->  share 0.2
         flow leaving: young -> at_sea  share 0.3
         flow maturing: young -> adults  share 0.3
@@ -105,6 +104,7 @@ def test_the_end_of_a_life_cycle_is_no_loss(bench):
         flow caught: adults ->  share 0.1
         flow spawning: adults ->  share 0.5
         flow old_age: adults ->  share 1
+        flow hatching: -> young  amount 3 * spawning
         output adults
     """)
     survivors = surviving_exits(model._runner.checked({}))

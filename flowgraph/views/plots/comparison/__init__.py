@@ -41,7 +41,7 @@ def comparison_figure(compared: Compared, names: Names, time_label: str, subtitl
     for (output, label), rows in risks[:_MOST_RISKS]:
         strips.append(risk_strip(names.of(str(output), str(label)), rows, alternatives))
     strips += variance_strips(tables["variance"], shown)
-    remarks = [subtitle, _reading(alternatives, shown)]
+    remarks = [_reading(alternatives, shown), subtitle]
     if len(shown) < len(keys):
         remarks.append(f"Shown: {len(shown)} of {len(keys)} results; --output picks others.")
     if len(risks) > _MOST_RISKS:
