@@ -14,20 +14,21 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from flowgraph.api.model import Model, open_runner
 from flowgraph.api.warnings import ModelWarnings
-from flowgraph.checks.provenance import assumed_names
+from flowgraph.checks.provenance import reasons_for
 from flowgraph.data.results.analysis_writers import TABLE_SUFFIXES, check_tables_file, write_tables
 from flowgraph.model.checked_model import CheckedModel
 from flowgraph.runtime.protected_files import origins
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.views.summaries.caveats import Caveat, caveats
-from flowgraph.views.summaries.findings import Findings
+from flowgraph.views.summaries.findings import Findings, assumed_in_analysis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
     from flowgraph.views.diagram.page import Layout
+    from flowgraph.views.plots.names import Names
 
 AnyModel = Model | str | os.PathLike[str]
 
@@ -93,19 +94,44 @@ class Analysis(ABC):
 
     @property
     def _caveats(self) -> list[Caveat]:
-        definitions = self._model.parsed.definitions if self._model else {}
-        names = assumed_names(self._model) if self._model else []
-        assumed = {name: own.text for name in names if (own := definitions[name].provenance)}
-        return caveats(self._findings.warnings, self._findings.notes, assumed)
+        return caveats(self._findings.warnings, self._findings.notes, self._assumed)
+
+    @property
+    def _assumed(self) -> Mapping[str, str]:
+        """Why each assumed value is as it is."""
+        model = self._model
+        return reasons_for(assumed_in_analysis(model, self._record), model) if model else {}
 
     def plot(self) -> Figure:
-        """The main findings as a figure."""
-        from flowgraph.views.plots.style import reworded
+        """The main findings as a figure, with their caveats at its foot."""
+        from flowgraph.views.plots.caveats import with_caveats
 
-        return reworded(self._figure(), self._reword)
+        return with_caveats(self._figure(), self._caveats, self._names)
 
     @abstractmethod
-    def _figure(self) -> Figure: ...
+    def _figure(self) -> Figure:
+        """The figure without its caveats, which a report gives in its own way."""
+
+    @property
+    def _names(self) -> Names:
+        from flowgraph.views.plots.names import Names
+
+        if self._model is None:
+            return Names()
+        parsed = self._model.parsed
+        known = {item.own_name for item in parsed.definitions.values()}
+        return Names(parsed.called, parsed.originals.reworded, known)
+
+    @property
+    def _subtitle(self) -> str:
+        return f"{self._names.prose(self._own_findings.subtitle)}."
+
+    @property
+    def _time_label(self) -> str:
+        from flowgraph.views.plots.names import with_unit
+
+        timing = self._model.timing if self._model else None
+        return with_unit("time", str(timing.unit)) if timing and not timing.step else "year"
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Saves the results as `--out` does, in the format that the file's ending names.
@@ -122,7 +148,7 @@ class Analysis(ABC):
             from flowgraph.views.report.document import write_report
 
             report = analysis_report(
-                self._findings, self.plot(), self._model, self._record, command
+                self._findings, self._figure(), self._model, self._record, command
             )
             write_report(report, path, self._origins)
         else:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -28,6 +28,7 @@ from flowgraph.language.assembly.files import ModelFiles
 from flowgraph.language.parsed_model import ParsedModel
 from flowgraph.language.statements import own_name
 from flowgraph.model.checked_model import CheckedModel, PerReplicateInputs
+from flowgraph.model.flow_network import surviving_exits
 from flowgraph.resources import MODELS, bundled_models
 from flowgraph.runtime.common.failures import is_random
 from flowgraph.runtime.common.interrupts import Progress, interruptibly
@@ -85,6 +86,7 @@ class Outcome:
     reasons: Mapping[str, str] = field(default_factory=dict)  # Why each assumed value is as it is
     year_start: YearStart = field(default_factory=YearStart)
     called: Mapping[str, str] = field(default_factory=dict)  # Names for people
+    survivors: Collection[str] = ()  # The flows out of the model that are no losses
     warnings: Sequence[str] = ()  # About the model. Whoever saves or draws the results adds them.
 
 
@@ -245,6 +247,7 @@ class Runner:
             period=binding.timeline.period,
             origins=origins(self.files, options),
             called=model.parsed.called,
+            survivors=surviving_exits(model),
             time_unit="" if model.timing.step else str(model.timing.unit),
         )
 

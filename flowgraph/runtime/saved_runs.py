@@ -36,6 +36,7 @@ def full_record(outcome: Outcome) -> dict[str, Any]:
         "time_unit": outcome.time_unit,
         "year_start": list(vars(outcome.year_start).values()),
         "called": dict(outcome.called),
+        "survivors": sorted(outcome.survivors),
         "outputs": {
             name: {
                 "time": None if array.times is None else array.time_name,
@@ -126,6 +127,7 @@ def _outcome(
         reasons=caveats.get("assumed", {}),
         year_start=YearStart(*layout.get("year_start", ())),
         called=layout.get("called", {}),
+        survivors=layout.get("survivors", ()),
         warnings=[*remarks, *map(str, caveats.get("warnings", ()))],
     )
 

@@ -66,6 +66,7 @@ class Compared:
     spans: dict[str, str]  # For each output, the years that it is averaged over
     warnings: list[str]
     notes: list[str]
+    assumed: dict[str, str]  # In any alternative, with the reason for each
     record: dict[str, Any]
     origins: frozenset[Path]
 
@@ -182,6 +183,7 @@ class Plan:
             spans=spans,
             warnings=warnings,
             notes=notes,
+            assumed={name: why for run in runs for name, why in run.assumed.items()},
             record=self._record(runs),
             origins=self.origins,
         )

@@ -13,6 +13,7 @@ from flowgraph.analysis.compare.alternatives import Alternative
 from flowgraph.analysis.compare.yearly import Yearly, by_year
 from flowgraph.analysis.scores import Score, score
 from flowgraph.checks.pipeline import live_names
+from flowgraph.checks.provenance import assumed_names, reasons_for
 from flowgraph.checks.statements.outputs import variable_output
 from flowgraph.checks.whole_model.stages import report_as_often_as_it_changes
 from flowgraph.diagnostics import fail, listing
@@ -58,6 +59,7 @@ class Run:
     category: Yearly | None
     scores: dict[str, Score]
     notes: list[str]
+    assumed: dict[str, str]  # With the reason for each
     synthetic: list[str]
     period: str
     record: dict[str, Any]
@@ -181,7 +183,9 @@ def _run(
     binding, timeline = experiment.binding, experiment.binding.timeline
     model = runner.prepare(alternative.options)[0]
     trial = experiment.run(Design(numbers), part_of(progress, 0, 1, passes))
+    given = {*experiment.overrides.values, *experiment.overrides.sources}
     run = Run(
+        assumed=reasons_for((name for name in assumed_names(model) if name not in given), model),
         outputs={name: by_year(trial.arrays[name], timeline) for name in names},
         renewed={},
         category=by_year(trial.arrays[category], timeline) if category else None,

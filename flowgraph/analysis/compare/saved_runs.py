@@ -14,7 +14,7 @@ from flowgraph.analysis.compare.comparison import Compared, Plan, Question
 from flowgraph.analysis.compare.runs import DrawPlan, Run
 from flowgraph.analysis.compare.yearly import saved_by_year
 from flowgraph.data.results.result_array import ResultArray
-from flowgraph.diagnostics import counted, fail, listing
+from flowgraph.diagnostics import counted, fail
 from flowgraph.model.units import BARE, parse_unit
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.runner import Outcome
@@ -92,7 +92,8 @@ class SavedPlan(Plan):
                 renewed={},
                 category=None,
                 scores={},
-                notes=[*own.data_notes, *own.run_notes, *_assumed_note(own)],
+                notes=[*own.data_notes, *own.run_notes],
+                assumed={name: own.reasons.get(name, "") for name in own.assumed},
                 synthetic=own.synthetic,
                 period=own.period,
                 record=own.record,
@@ -117,7 +118,3 @@ class SavedPlan(Plan):
                 "includes luck, and the intervals are too wide. Run them with one seed."
             )
         return compared
-
-
-def _assumed_note(outcome: Outcome) -> list[str]:
-    return [f"assumed: {listing(outcome.assumed, most=40)}"] if outcome.assumed else []
