@@ -138,6 +138,9 @@ class DrawnAnalysis(Analysis):
     @abstractmethod
     def _arranged(self) -> Layout: ...
 
+    @abstractmethod
+    def _diagram_footer(self) -> tuple[str, ...]: ...
+
     @cached_property
     def _layout(self) -> Layout:
         return self._arranged()
@@ -159,7 +162,7 @@ class DrawnAnalysis(Analysis):
     def _write_other(self, path: Path) -> None:
         from flowgraph.views.diagram import write_layout
 
-        write_layout(self._layout, path)
+        write_layout(replace(self._layout, footer=self._diagram_footer()), path)
 
 
 def runner_for_files(

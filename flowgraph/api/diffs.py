@@ -14,6 +14,7 @@ from flowgraph.api.options import run_options
 from flowgraph.api.warnings import ModelWarnings
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
+from flowgraph.views.diagram.caveats import caveats
 from flowgraph.views.diagram.changes import changes_layout
 from flowgraph.views.progress import progress_bar
 from flowgraph.views.summaries.diff import changes_findings
@@ -48,6 +49,7 @@ class Diff(DrawnAnalysis):
     changes  a row for each change. `reaches` lists the outputs that it can affect, and `when`
              names any other option that must be chosen for it to apply. `sentence_before` and
              `sentence_after` say what the statement does, as `Model.explain` would.
+             A `renamed` row has the two names in `before` and `after`, a `reworded` one the labels.
     """
 
     changes = Table()
@@ -72,3 +74,8 @@ class Diff(DrawnAnalysis):
 
     def _arranged(self) -> Layout:
         return changes_layout(self._difference)
+
+    def _diagram_footer(self) -> tuple[str, ...]:
+        found = self._difference
+        models = dict(zip(found.names, (found.before, found.after), strict=True))
+        return caveats(models, len(self.warnings))

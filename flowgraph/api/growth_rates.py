@@ -113,3 +113,8 @@ class Growth(DrawnAnalysis):
         from flowgraph.views.diagram.page import best_layout
 
         return best_layout(growth_views(self._study))
+
+    def _diagram_footer(self) -> tuple[str, ...]:
+        from flowgraph.views.diagram.caveats import caveats
+
+        return caveats({"": self._model}, len(self.warnings), self._study.sources.synthetic)

@@ -13,7 +13,7 @@ from flowgraph.checks.whole_model.whole_animals import mark_whole_holders
 from flowgraph.diagnostics import Problems, fail
 from flowgraph.language.assembly.assemble import assemble
 from flowgraph.language.assembly.files import ModelFiles
-from flowgraph.language.parsed_model import full_name
+from flowgraph.language.parsed_model import ParsedModel, full_name
 from flowgraph.language.parsing.recovery import without_echoes
 from flowgraph.model.checked_model import (
     CheckedModel,
@@ -40,7 +40,17 @@ def check_model(
     besides the model's outputs.
     """
     problems = Problems()
-    parsed = assemble(files, choose or {}, problems)
+    return check_parsed(assemble(files, choose or {}, problems), problems, bound, save, varied)
+
+
+def check_parsed(
+    parsed: ParsedModel,
+    problems: Problems,
+    bound: Collection[str] = (),
+    save: Collection[str] = (),
+    varied: PerReplicateInputs | None = None,
+) -> CheckedModel:
+    """Checks an assembled model. `problems` has those that were found in assembling it."""
     faults = Problems()
     with faults.gathering():
         model = CheckedModel(

@@ -17,7 +17,10 @@ from flowgraph.diagnostics import fail
 if TYPE_CHECKING:
     from flowgraph.runtime.setup.options import RunOptions
 
-_GO_TOGETHER = ({"--inside", "--links"}, {"--inside", "--amounts"}, {"--feeds", "--loops"})
+_GO_TOGETHER = (
+    *({"--inside", view} for view in ("--links", "--amounts", "--drivers")),
+    *({"--feeds", view} for view in ("--links", "--loops")),
+)
 
 
 @with_run_options
@@ -40,6 +43,9 @@ def diagram(
     amounts: Annotated[
         bool, typer.Option("--amounts", help="Run the model, and show how much each flow moves.")
     ] = False,
+    drivers: Annotated[
+        bool, typer.Option("--drivers", help="Show the inputs and noises that act on each flow.")
+    ] = False,
 ) -> None:
     """Draw a model's life cycle, or another view of it."""
     from flowgraph.api.model import open_runner
@@ -47,10 +53,12 @@ def diagram(
     from flowgraph.runtime.protected_files import origins
     from flowgraph.views import diagram as views
     from flowgraph.views.diagram.advice import advice
+    from flowgraph.views.diagram.caveats import caveats
     from flowgraph.views.diagram.rendering import require_graphviz
     from flowgraph.views.progress import progress_bar
 
     asked = {"inside": inside, "links": links, "feeds": feeds, "loops": loops, "amounts": amounts}
+    asked["drivers"] = drivers
     _check_flags([f"--{name}" for name, value in asked.items() if value], options, out)
     runner = open_runner(model)
     checked, _ = runner.prepare(options)
@@ -60,6 +68,7 @@ def diagram(
         check_spares(out, origins(runner.files, options))
         require_graphviz()
     warnings, text = warn_of(runner, options), ""
+    synthetic: list[str] = []
     if loops:
         text, figures = views.loop_views(checked, feeds)
         print(text)
@@ -75,10 +84,14 @@ def diagram(
         for note in (*moved.outcome.data_notes, *moved.outcome.run_notes):
             print(f"Note: {note}")
         figures = views.life_cycle_views(checked, module, moved)
+        synthetic = moved.outcome.synthetic
+    elif drivers:
+        figures = views.driver_views(checked, module)
     else:
         figures = views.life_cycle_views(checked, module)
     if out:
-        layout = views.best_layout(figures)
+        footer = caveats({"": checked}, len(warnings), synthetic)
+        layout = replace(views.best_layout(figures), footer=footer)
         save_each(
             [out],
             lambda path: views.write_layout(layout, path),
@@ -89,8 +102,8 @@ def diagram(
 
 def _check_flags(flags: list[str], options: RunOptions, out: Path | None) -> None:
     """Refuses views that do not combine, options that the view ignores, and a missing --out."""
-    if len(flags) > 1 and set(flags) not in (*_GO_TOGETHER, {"--links", "--feeds"}):
-        hint = "--inside narrows --links or --amounts, and --feeds narrows --loops."
+    if len(flags) > 1 and set(flags) not in _GO_TOGETHER:
+        hint = "--inside narrows --links, --amounts or --drivers, and --feeds narrows --loops."
         fail("bad-option", f"{' and '.join(flags)} do not go together.", None, hint)
     if "--amounts" not in flags and replace(options, choose={}) != type(options)():
         message = "This view is drawn without a run, so of a run's options only --choose applies."

@@ -4,9 +4,10 @@ import pytest
 
 from flowgraph.api.model import open_runner
 from flowgraph.views.diagram import default_layout
-from flowgraph.views.diagram.equation_chain import equation_chain, without_parameters
-from flowgraph.views.diagram.figure import Caption, collapsed
+from flowgraph.views.diagram.equation_chain import equation_chain
+from flowgraph.views.diagram.figure import Caption
 from flowgraph.views.diagram.life_cycle import life_cycle
+from flowgraph.views.diagram.simplify import collapsed, without_parameters
 
 FROGS = """
     time 2020-01-01 to 2020-12-31 step day

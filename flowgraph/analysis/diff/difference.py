@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from flowgraph.analysis.compare.alternatives import choices_by_model, model_names
-from flowgraph.analysis.diff.find_changes import Change, Finder, Side
+from flowgraph.analysis.diff.find_changes import Change, Finder
+from flowgraph.analysis.diff.renaming import changes_of_name, lined_up
 from flowgraph.analysis.diff.sentences import with_sentences
+from flowgraph.analysis.diff.side import Side
 from flowgraph.diagnostics import FlowgraphError, listing
 from flowgraph.model.checked_model import CheckedModel
 from flowgraph.runtime.common.interrupts import Progress
@@ -26,6 +28,7 @@ class Difference:
     names: list[str]
     before: CheckedModel
     after: CheckedModel
+    lined_up: Side  # `before` with the names of `after`
     changes: list[Change]
     notes: list[str]
     record: dict[str, Any]
@@ -43,8 +46,9 @@ def difference(
     taken = choices_by_model(runners, choose)
     models = [runner.checked(chosen) for runner, chosen in zip(runners, taken, strict=True)]
     names = model_names([runner.files.path for runner in runners])
-    finder = Finder(*map(Side, models, (runner.files for runner in runners)))
-    changes = [*_choices(*models), *with_sentences(finder.changes(), runners, taken, may_run=True)]
+    finder = _finder(models, runners)
+    found = with_sentences(_changes(finder), runners, taken, finder.before, may_run=True)
+    changes = [*_choices(*models), *found]
     notes = []
     if finder.unread:
         notes.append(
@@ -65,9 +69,10 @@ def difference(
             notes.append(f"with {when} one of the models has errors, so that is not compared")
             continue
         known = {_identity(change) for change in changes}
-        found = Finder(*map(Side, others, (runner.files for runner in runners))).changes()
+        other = _finder(others, runners)
+        found = _changes(other)
         new = [replace(item, when=when) for item in found if _identity(item) not in known]
-        changes += with_sentences(new, runners, asked, may_run=False)
+        changes += with_sentences(new, runners, asked, other.before, may_run=False)
         inner = [pair for pair in _untaken(others) if pair[0] not in seen]
         seen |= {choice for choice, _ in inner}
         waiting += [(requested, *pair) for pair in inner]
@@ -84,7 +89,18 @@ def difference(
         "choose": dict(choose),
     }
     kept = frozenset().union(*(origins(runner.files, RunOptions()) for runner in runners))
-    return Difference(names, models[0], models[1], changes, notes, record, kept)
+    return Difference(names, models[0], models[1], finder.before, changes, notes, record, kept)
+
+
+def _finder(models: Sequence[CheckedModel], runners: Sequence[Runner]) -> Finder:
+    before, after = (
+        Side(model, runner.files) for model, runner in zip(models, runners, strict=True)
+    )
+    return Finder(lined_up(before, after), after)
+
+
+def _changes(finder: Finder) -> list[Change]:
+    return [*finder.changes(), *changes_of_name(*finder.sides)]
 
 
 def _identity(change: Change) -> tuple[str, ...]:

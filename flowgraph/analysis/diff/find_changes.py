@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from flowgraph.analysis.diff.data import UNREAD
-from flowgraph.analysis.diff.dependents import Dependence, Part, ordered_pairs, turns
+from flowgraph.analysis.diff.dependents import Part, ordered_pairs, turns
 from flowgraph.analysis.diff.equality import Symbols
-from flowgraph.analysis.diff.meanings import Meanings, differing, same, values_by_label
+from flowgraph.analysis.diff.meanings import Meanings, differing, same
+from flowgraph.analysis.diff.side import Side
 from flowgraph.analysis.diff.wording import kind_of, written_at
 from flowgraph.language import expressions as ex
-from flowgraph.language import statements as st
-from flowgraph.language.assembly.files import ModelFiles
-from flowgraph.model.checked_model import CheckedModel, Parameter
-
-_MOST_CELLS = 12
+from flowgraph.model.checked_model import Parameter
 
 
 @dataclass(frozen=True)
 class Change:
     """One difference between two models, with its text before and after."""
 
-    change: str  # "added", "removed", "rerouted" or "changed"
+    change: str  # "added", "removed", "rerouted", "changed", "renamed" or "reworded"
     kind: str  # The statement's keyword
     name: str
     before: str
@@ -35,66 +32,6 @@ class Change:
     sentences: tuple[str, str] = ("", "")  # What the statement does, before and after
 
 
-@dataclass
-class Side:
-    """One of the two models that are compared, with its source text and dependency graph."""
-
-    model: CheckedModel
-    files: ModelFiles
-    dependence: Dependence = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.dependence = Dependence(self.model)
-        self.definitions = {
-            name: item
-            for name, item in self.model.parsed.definitions.items()
-            if not isinstance(item, st.Check | st.Fallback)
-        }
-
-    def text(self, name: str) -> str:
-        """The text shown for a statement, or "" if this model lacks it."""
-        statement, variable = self.definitions.get(name), self.model.variables.get(name)
-        if isinstance(statement, st.Param) and statement.cells and isinstance(variable, Parameter):
-            return self.values(name, values_by_label(variable, self.model, self.model), self.model)
-        if statement is None:
-            return ""
-        fallback = self.model.parsed.definitions.get(f"fallback({name})")
-        places = [item.place for item in (statement, fallback) if item]
-        texts = [written_at(place, self.files) for place in places]
-        if isinstance(statement, st.Flow) and statement.together:
-            names = (other.removeprefix(statement.scope) for other in sorted(statement.together))
-            texts.append(f"together {', '.join(names)}")
-        return "; ".join(texts)
-
-    def values(self, name: str, cells: Iterable[str], first: CheckedModel) -> str:
-        """The text shown for some cells of a param: their labels and values, and the unit.
-
-        The cells are named as `values_by_label` names them for the model `first`.
-        """
-        variable = self.model.variables[name]
-        assert isinstance(variable, Parameter)
-        values = values_by_label(variable, self.model, first)
-        texts = [
-            f"{cell}: {value if isinstance(value, str) else format(value, '.12g')}"
-            for cell, value in ((cell, values.get(cell, "none")) for cell in cells)
-        ]
-        if len(texts) > _MOST_CELLS:
-            texts = [*texts[:_MOST_CELLS], f"and {len(texts) - _MOST_CELLS} more"]
-        unit = f" [{variable.unit}]" if variable.unit else ""
-        return "; ".join(texts) + unit
-
-    def named_in(self, name: str) -> list[str]:
-        """The definitions that a statement refers to directly."""
-        if (statement := self.definitions.get(name)) is None:
-            return []
-        texts = (
-            node.function.text if isinstance(node, ex.Call) else node.text
-            for node in statement.nodes()
-            if isinstance(node, ex.Name | ex.Call)
-        )
-        return [full for text in texts if (full := statement.scope + text) in self.definitions]
-
-
 class Finder:
     """Compares two models by meaning, and attributes each change to the statement that caused it."""
 
@@ -102,8 +39,8 @@ class Finder:
         symbols = Symbols()
         self.sides = self.before, self.after = before, after
         self.readers = (
-            Meanings(before.model, after.model, True, symbols),
-            Meanings(after.model, before.model, False, symbols),
+            Meanings(before.model, after.model, True, symbols, before.data),
+            Meanings(after.model, before.model, False, symbols, after.data),
         )
         self.names = list({**after.definitions, **before.definitions})
         self.meanings = {
@@ -154,6 +91,9 @@ class Finder:
     def _is_shared(self, name: str) -> bool:
         return all(name in side.definitions for side in self.sides)
 
+    def _is_rewritten(self, name: str) -> bool:
+        return self.before.renamed_text(name) != self.after.text(name)
+
     def _has_another_role(self, name: str) -> bool:
         """Whether a name in both models changed kind, as from a function to a value or an output."""
         if not self._is_shared(name):
@@ -161,7 +101,7 @@ class Finder:
         a, b = self.meanings[name]
         is_output = [name in side.model.outputs for side in self.sides]
         keywords = {side.definitions[name].keyword for side in self.sides}
-        is_rewritten = self.before.text(name) != self.after.text(name)
+        is_rewritten = self._is_rewritten(name)
         return ((a is None) != (b is None) and is_rewritten) or (
             len(keywords) > 1 and "output" in keywords and len(set(is_output)) > 1
         )
@@ -211,9 +151,7 @@ class Finder:
         seen = self._within(name, aspects)
         if name not in aspects:  # A new statement changes nothing that both models have.
             seen = {other for other in seen if not self._is_shared(other)}
-        return [
-            other for other in seen - {name} if self.before.text(other) != self.after.text(other)
-        ]
+        return [other for other in seen - {name} if self._is_rewritten(other)]
 
     def _is_own_change(
         self, name: str, aspects: dict[str, list[str]], causes: list[str], has_global_changes: bool
@@ -222,7 +160,7 @@ class Finder:
 
         If its text is unchanged, it is reported only when no other change explains it.
         """
-        if self.before.text(name) != self.after.text(name) or "data" in aspects[name]:
+        if self._is_rewritten(name) or "data" in aspects[name]:
             return True
         if isinstance(self.after.model.variables.get(name), Parameter):
             return "value" in aspects[name]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import sympy
 
-from flowgraph.analysis.diff.data import data_of
 from flowgraph.analysis.diff.equality import Symbols, equal, is_opaque
 from flowgraph.diagnostics import Guard
 from flowgraph.language import statements as st
@@ -66,8 +66,14 @@ class Meanings:
     """
 
     def __init__(
-        self, model: m.CheckedModel, other: m.CheckedModel, is_first: bool, symbols: Symbols
+        self,
+        model: m.CheckedModel,
+        other: m.CheckedModel,
+        is_first: bool,
+        symbols: Symbols,
+        data_of: Callable[[m.Series | m.Table | m.Observation], Meaning],
     ) -> None:
+        self.data_of = data_of
         self.model, self.other, self.is_first, self.symbols = model, other, is_first, symbols
         self._done: dict[Term, sympy.Expr] = {}
         self._open: set[str] = set()
@@ -152,11 +158,11 @@ class Meanings:
         if name in model.observations:
             seen = model.observations[name]
             spread = self._maybe(seen.spread.term if seen.spread else None)
-            return {"error": (seen.error, spread), **data_of(seen, model)}
+            return {"error": (seen.error, spread), **self.data_of(seen)}
         if name in model.tables:
             table = model.tables[name]
             rules = table.statement.between, table.statement.beyond
-            return {**self._shape(table, True), "rules": rules, **data_of(table, model)}
+            return {**self._shape(table, True), "rules": rules, **self.data_of(table)}
         if isinstance(statement, st.Sample):
             return {"data": {title.text: numbers for title, numbers in statement.columns}}
         if isinstance(statement, st.Gain):
@@ -192,7 +198,7 @@ class Meanings:
                 **shape,
                 "range": self._range(name, variable.limits),
                 "fallback": self._variable(variable.fallback),
-                **data_of(variable, model),
+                **self.data_of(variable),
             }
         assert isinstance(variable, m.Formula)
         term, clock = variable.term, variable.clock

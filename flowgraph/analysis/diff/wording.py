@@ -1,4 +1,4 @@
-"""The text of a statement as its author wrote it, without comments or provenance."""
+"""The text of a statement as its author wrote it, without comments, provenance or label."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from flowgraph.language.assembly.files import ModelFiles
 from flowgraph.language.parsing.indentation import blocks, significant_lines
 
 _COMMENT = re.compile(r'("[^"]*")|#.*')
-_PROVENANCE = re.compile(r'\s+(?:source|assumed|meant)(?:\s+"[^"]*")+')
+_PROVENANCE = re.compile(r'\s+(?:source|assumed|meant|called)(?:\s+"[^"]*")+')
 
 
 def written_at(place: Place, files: ModelFiles) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,12 +11,20 @@ from flowgraph.data.atomic_write import replacing
 from flowgraph.diagnostics import fail
 from flowgraph.language.parsed_model import full_name
 from flowgraph.model.checked_model import CheckedModel
-from flowgraph.views.diagram.equation_chain import equation_chain, without_parameters
-from flowgraph.views.diagram.figure import Figure, is_within, module_of, opened, simplifications
+from flowgraph.views.diagram.drivers import drivers_of, with_drivers_written
+from flowgraph.views.diagram.equation_chain import equation_chain
+from flowgraph.views.diagram.figure import Figure, is_within, module_of, opened
 from flowgraph.views.diagram.life_cycle import life_cycle
 from flowgraph.views.diagram.markup import svg_of
 from flowgraph.views.diagram.notice import svg_or_notice
 from flowgraph.views.diagram.page import Layout, best_layout
+from flowgraph.views.diagram.simplify import (
+    simplifications,
+    untangled,
+    without_parameters,
+    without_piles,
+)
+from flowgraph.views.diagram.wording import name_for
 
 if TYPE_CHECKING:
     from flowgraph.views.diagram.amounts import Amounts
@@ -39,25 +48,42 @@ def life_cycle_views(
 
     It shows the life cycle, or the chain of equations if the model or module has no holders.
     """
-    has_holders = any(is_within(module_of(name), module or "") for name in model.holders)
-    if amounts and not has_holders:
-        fail("bad-option", f"`{module}` has no flows, so there are no amounts to draw.")
-    whole = (
-        life_cycle(model, amounts=amounts) if has_holders else equation_chain(model, bool(module))
-    )
-    figure = opened(whole, module) if module else whole
-    if has_holders:
-        return list(simplifications(figure, module or ""))
-    return [figure, *simplifications(without_parameters(figure), module or "")]
+    if not _has_holders(model, module):
+        if amounts:
+            fail("bad-option", f"`{module}` has no flows, so there are no amounts to draw.")
+        figure = _narrowed(equation_chain(model, bool(module)), module, model)
+        simpler = simplifications(without_parameters(figure), module or "")
+        return [untangled(each) for each in (figure, *simpler)]
+    figure = _narrowed(life_cycle(model, amounts=amounts), module, model)
+    figures = simplifications(figure, module or "")
+    return list(figures if module or amounts else map(without_piles, figures))
+
+
+def driver_views(model: CheckedModel, module: str | None = None) -> list[Figure]:
+    """The life cycle with what drives each flow, as figures in order of decreasing detail."""
+    if not _has_holders(model, module):
+        message = f"{f'`{module}`' if module else 'The model'} has no flows for drivers to act on."
+        fail("bad-option", message, None, "Without --drivers, its inputs and equations are drawn.")
+    figure = _narrowed(life_cycle(model, drivers=drivers_of(model)), module, model)
+    figures = simplifications(without_piles(figure, most=0), module or "")
+    return [written for each in figures for written in with_drivers_written(each, model)]
+
+
+def _has_holders(model: CheckedModel, module: str | None) -> bool:
+    return any(is_within(module_of(name), module or "") for name in model.holders)
+
+
+def _narrowed(figure: Figure, module: str | None, model: CheckedModel) -> Figure:
+    return opened(figure, module, partial(name_for, model=model)) if module else figure
 
 
 # The views of dependencies import sympy, which the default view should not wait for.
 def link_views(model: CheckedModel, module: str | None = None) -> list[Figure]:
-    """The dependency graph of the model or of one module, as a list of one figure."""
-    from flowgraph.views.diagram.dependencies import causal_graph, dependencies
+    """The dependency graph of the model or of one module, as figures in order of decreasing detail."""
+    from flowgraph.views.diagram.dependencies import causal_graph, dependencies, outlines
 
     figure = dependencies(model, causal_graph(model))
-    return [opened(figure, module) if module else figure]
+    return list(outlines(_narrowed(figure, module, model), module or ""))
 
 
 def feeding_views(model: CheckedModel, name: str) -> list[Figure]:
@@ -100,7 +126,10 @@ def layout_content(layout: Layout, suffix: str) -> bytes:
     """The bytes of a diagram's file, in the format that `suffix`, one of SUFFIXES, names."""
     match suffix:
         case ".dot":
-            return layout.dot.encode()
+            remarks = "".join(
+                f"// {' '.join(text.split())}\n" for text in (*layout.figure.key, *layout.footer)
+            )
+            return (layout.dot + remarks).encode()
         case ".svg":
             return svg_of(layout).encode()
         case ".png":

@@ -18,6 +18,10 @@ def advice(layout: Layout, shown: str | None = None) -> list[str]:
     lines = []
     if closed:
         lines.append(f"Closed to fit the page: {listing(closed)}. --inside MODULE opens one.")
+    if omitted := layout.figure.omitted:
+        lines.append(
+            f"Left out: {'; '.join(omitted)}. --feeds NAME shows what one name depends on."
+        )
     if (size := layout.scale * style.NOTE_SIZE) < SMALLEST_TYPE:
         lines.append(
             f"This is too large for one page: its smallest type would be {size // 0.1 / 10:.1f}"

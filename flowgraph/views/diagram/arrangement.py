@@ -20,6 +20,7 @@ class Arrangement:
     direction: str  # "LR" or "TB"
     backward: frozenset[Link]  # The links that point against the direction
     is_folded: bool = False
+    is_ring: bool = False  # It is folded, and the figure has a cycle for the fold to show.
     corners: Mapping[str, str] = field(default_factory=dict)  # Of modules' titles, such as "tl"
     margins: Mapping[str, int] = field(default_factory=dict)  # Of modules' panels, in points
 
@@ -65,7 +66,7 @@ def arrangements(figure: Figure) -> Iterator[Arrangement]:
         # A cycle that lies wholly on the way back now closes along the direction.
         backward -= {link for link in closing if link.target in returning}
         for direction in ("LR", "TB"):
-            yield Arrangement(direction, backward | aside, is_folded=True)
+            yield Arrangement(direction, backward | aside, is_folded=True, is_ring=bool(closing))
 
 
 def _break_cycles(figure: Figure) -> tuple[nx.DiGraph, frozenset[Link]]:

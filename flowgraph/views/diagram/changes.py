@@ -6,21 +6,37 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from flowgraph.analysis.diff.difference import Difference
-from flowgraph.views.diagram.equation_chain import equation_chain, without_parameters
-from flowgraph.views.diagram.figure import (
-    UNCHANGED,
-    Figure,
-    Link,
-    collapsed,
-    merged,
-    simplifications,
-)
+from flowgraph.views.diagram import default_layout
+from flowgraph.views.diagram.equation_chain import equation_chain
+from flowgraph.views.diagram.figure import UNCHANGED, Figure, Link, merged
+from flowgraph.views.diagram.following import following
 from flowgraph.views.diagram.life_cycle import life_cycle
 from flowgraph.views.diagram.page import Layout, best_layout
+from flowgraph.views.diagram.simplify import (
+    collapsed,
+    simplifications,
+    untangled,
+    without_parameters,
+    without_piles,
+)
+
+_MOST_RENAMES = 8
+_MOST_NODES = 70
 
 
 def changes_layout(difference: Difference) -> Layout:
-    return best_layout(_simplified_figures(changes_figure(difference)))
+    """The diagram of changes, laid out as the first model's own diagram is if that fits a page."""
+    whole, pattern = changes_figure(difference), default_layout(difference.before)
+    figure = without_parameters(whole) if "parameters" in pattern.figure.omitted else whole
+    for node in pattern.figure.nodes:
+        if node.kind == "module":
+            figure = collapsed(figure, node.key.removeprefix("module "))
+    for variant in (without_piles(figure), without_piles(figure, most=0)):
+        if len(variant.nodes) <= _MOST_NODES:
+            layout = following(untangled(variant), pattern, difference.lined_up.renames)
+            if layout.is_legible:
+                return layout
+    return best_layout(map(untangled, _simplified_figures(without_piles(whole))))
 
 
 def changes_figure(difference: Difference) -> Figure:
@@ -28,10 +44,12 @@ def changes_figure(difference: Difference) -> Figure:
 
     A holder or a flow is also marked if an equation or a value that it reads has changed.
     """
-    models = difference.before, difference.after
+    models = difference.lined_up.model, difference.after
     changes = [change for change in difference.changes if not change.when]
-    marks = {name: "changed" for change in changes for name in change.users}
-    marks |= {change.name: change.change for change in changes if change.kind != "choice"}
+    words = [change for change in changes if change.change in ("renamed", "reworded")]
+    marks = {change.name: change.change for change in reversed(words)}
+    marks |= {name: "changed" for change in changes for name in change.users}
+    marks |= {x.name: x.change for x in changes if x.kind != "choice" and x not in words}
     for own, other, mark in ((*models, "removed"), (*models[::-1], "added")):
         lone = own.parsed.definitions.keys() - other.parsed.definitions.keys()
         marks |= {name: mark for name in lone if name in marks}
@@ -52,7 +70,15 @@ def changes_figure(difference: Difference) -> Figure:
         (*after.nodes, *nodes),
         merged([*after.links, *gone]),
         {**before.modules, **after.modules},
+        key=_renames_key(difference.lined_up.renames),
     )
+
+
+def _renames_key(renames: Mapping[str, str]) -> tuple[str, ...]:
+    pairs = [f"{old} to {new}" for old, new in renames.items()]
+    if len(pairs) > _MOST_RENAMES:
+        pairs[_MOST_RENAMES - 1 :] = [f"and {len(pairs) - _MOST_RENAMES + 1} more"]
+    return (f"Renamed: {'; '.join(pairs)}.",) if pairs else ()
 
 
 def _marked_chain(figure: Figure, marks: Mapping[str, str]) -> Figure:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 
 import networkx as nx
@@ -16,6 +16,8 @@ from flowgraph.views.diagram.causes.loops import KINDS, MOST_SEARCHED, Loop, Loo
 from flowgraph.views.diagram.equation_chain import value_node
 from flowgraph.views.diagram.figure import (
     FOCUS,
+    NEIGHBOUR,
+    SIGNS,
     Caption,
     Figure,
     Link,
@@ -24,18 +26,53 @@ from flowgraph.views.diagram.figure import (
     spoken,
     with_original_names,
 )
-from flowgraph.views.diagram.wording import module_titles
+from flowgraph.views.diagram.simplify import (
+    bypassed,
+    simplifications,
+    untangled,
+    without_parameters,
+)
+from flowgraph.views.diagram.wording import module_titles, name_for
 
 MOST_LISTED = 12
 _LONGEST_IN_FULL = 20
+_FEWEST_NODES = 4
 _MOST_NODES = 60  # No more than these fit a page.
-_LINKS = {1: "same", -1: "opposite", 0: "unsigned"}
+_LINKS = {sign: kind for kind, sign in SIGNS.items()}
 _SIGNS = {1: "+", -1: "\N{MINUS SIGN}"}
 
 
 def dependencies(model: CheckedModel, graph: nx.DiGraph) -> Figure:
     """The figure of the whole causal graph."""
     return _figure(model, graph, graph, graph.edges, "What depends on what")
+
+
+def outlines(figure: Figure, shown: str) -> Iterator[Figure]:
+    """A figure of dependencies, and then ever barer ones. `shown` is the module it is narrowed to."""
+    yield figure
+    figure = without_parameters(figure)
+    yield figure
+    # The arrowheads give the signs too, and take no room.
+    figure = replace(figure, links=tuple(replace(link, captions=()) for link in figure.links))
+    *fuller, figure = simplifications(figure, shown, is_inside_out=True)
+    yield from (*fuller, figure)
+    steps: dict[str, Callable[[Node], bool]] = {
+        "names outside the module": lambda node: node.mark == NEIGHBOUR,
+        "equations and tables": lambda node: node.kind in ("equation", "table", "parameter"),
+        "attributes": lambda node: node.kind == "attribute",
+        "flows": lambda node: node.kind == "transfer",
+        "outputs": lambda node: node.kind == "output",
+    }
+    yield untangled(figure)
+    for what, is_left_out in steps.items():
+        if shown and what.startswith("names"):  # Paths that leave the module are not its own.
+            own = {node.key for node in figure.nodes if not is_left_out(node)}
+            inner = tuple(link for link in figure.links if {link.source, link.target} <= own)
+            figure = replace(figure, links=inner)
+        barer = bypassed(figure, is_left_out, what)
+        if barer is not figure and len(barer.nodes) >= _FEWEST_NODES:
+            figure = barer
+            yield untangled(figure)
 
 
 def node_named(name: str, model: CheckedModel, graph: nx.DiGraph) -> str:
@@ -61,7 +98,7 @@ def feeding(model: CheckedModel, graph: nx.DiGraph, name: str) -> list[Figure]:
         is_whole = depth == farthest
         links = [(a, b) for a, b in graph.edges if is_whole or distances.get(b, depth) < depth]
         reach = "" if is_whole else f", to {counted(depth, 'link')} back"
-        figure = _figure(model, graph, names, links, f"What feeds {name}{reach}")
+        figure = _figure(model, graph, names, links, f"What feeds {name_for(name, model)}{reach}")
         cut = {key for key in names if distances[key] == depth and graph.pred[key] and not is_whole}
         nodes = [replace(n, note="fed by more") if n.key in cut else n for n in figure.nodes]
         nodes = [replace(n, mark=FOCUS) if n.key == name else n for n in nodes]
@@ -176,6 +213,6 @@ def _figure(
 
 def _node(name: str, model: CheckedModel, graph: nx.DiGraph) -> Node:
     if holder := graph.nodes[name].get("holder"):
-        words = f"{spoken(graph.nodes[name]['attribute'])} of {spoken(holder)}"
+        words = f"{spoken(graph.nodes[name]['attribute'])} of {name_for(holder, model)}"
         return Node(name, "attribute", (words,), module=module_of(holder), subjects=(holder,))
     return replace(value_node(model.parsed.definitions[name], model), badge="")

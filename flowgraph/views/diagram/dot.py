@@ -8,7 +8,7 @@ from graphviz import Digraph
 
 from flowgraph.views.diagram import style
 from flowgraph.views.diagram.arrangement import Arrangement
-from flowgraph.views.diagram.figure import Figure, Link, module_of
+from flowgraph.views.diagram.figure import SIGNS, Figure, Link, module_of
 from flowgraph.views.diagram.labels import link_label, module_label, node_label, title_label
 
 MODULE_PREFIX = "cluster "
@@ -39,7 +39,7 @@ def to_dot(figure: Figure, arrangement: Arrangement) -> str:
 def _rank_gap(figure: Figure) -> str:
     if not any(link.captions for link in figure.links):
         return "0.4"
-    return "0.15" if figure.links[0].kind in style.SIGNED else "0.25"
+    return "0.15" if figure.links[0].kind in SIGNS else "0.25"
 
 
 def _add_nodes(

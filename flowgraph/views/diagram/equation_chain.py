@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import networkx as nx
 
@@ -11,15 +10,13 @@ from flowgraph.language import expressions as ex
 from flowgraph.language import statements as st
 from flowgraph.model.checked_model import CheckedModel
 from flowgraph.views.diagram.figure import (
-    UNCHANGED,
     Figure,
     Link,
     Node,
     module_of,
-    spoken,
     with_original_names,
 )
-from flowgraph.views.diagram.wording import badge, meaning, module_titles
+from flowgraph.views.diagram.wording import badge, meaning, module_titles, name_for
 
 _KINDS = {
     st.Input: "input",
@@ -58,21 +55,6 @@ def equation_chain(model: CheckedModel, is_whole: bool = False) -> Figure:
     return with_original_names(figure, model.parsed.originals)
 
 
-def without_parameters(figure: Figure) -> Figure:
-    """The figure without the parameters that depend on nothing, unless they are highlighted."""
-    fed = {link.target for link in figure.links}
-    gone = {
-        node.key
-        for node in figure.nodes
-        if node.kind == "parameter" and node.mark in ("", UNCHANGED)
-    } - fed
-    return replace(
-        figure,
-        nodes=tuple(node for node in figure.nodes if node.key not in gone),
-        links=tuple(link for link in figure.links if link.source not in gone),
-    )
-
-
 def _uses(item: st.Definition, model: CheckedModel) -> Iterator[str]:
     """The full names of the statements that `item` refers to."""
     arguments = {word.text for word in item.parameters} if isinstance(item, st.Function) else ()
@@ -107,7 +89,7 @@ def value_node(item: st.Definition, model: CheckedModel) -> Node:
     return Node(
         name,
         kind,
-        (spoken(name),),
+        (name_for(name, model),),
         note="random" if isinstance(item, st.Draw) else "",
         badge=badge(quantity.dims, model) if quantity and kind != "equation" else "",
         module=module_of(name),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from flowgraph.language.original_names import OriginalNames
@@ -10,7 +10,7 @@ from flowgraph.language.statements import own_name
 
 HOLDERS = ("stock", "cohorts", "delay", "junction")
 UNCHANGED, NEIGHBOUR, FOCUS = "unchanged", "neighbour", "focus"
-_FEWEST_LEFT = 4
+SIGNS = {"same": 1, "opposite": -1, "unsigned": 0}  # The kinds of link that have one
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,8 @@ class Node:
     """One shape in a diagram.
 
     `kind` is one of HOLDERS, or "source" or "sink" (outside the model), "losses", "module",
-    "input", "parameter", "table", "equation", "output", "attribute" or "transfer" (a flow).
+    "input", "parameter", "table", "equation", "output", "attribute", "transfer" (a flow) or
+    "knot" (where arrows gather and part again).
     """
 
     key: str
@@ -27,10 +28,11 @@ class Node:
     note: str = ""
     badge: str = ""
     module: str = ""
-    # "added", "removed", "rerouted", "changed" or UNCHANGED in a diagram of changes;
+    # A key of `style.MARKS` or UNCHANGED in a diagram of changes;
     # NEIGHBOUR beyond the border of the module shown; FOCUS for what a view is about
     mark: str = ""
     subjects: tuple[str, ...] = field(default=(), compare=False)  # Its names in the model
+    drivers: tuple[tuple[str, ...], ...] = ()  # What acts on each of `names`, if that is shown
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Caption:
 
     name: str
     notes: tuple[str, ...] = ()
+    drivers: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ class Figure:
     modules: Mapping[str, str]  # Their titles; `a.b` lies inside `a`.
     subtitle: str = ""
     frame: tuple[int, int] | None = None  # The points that it has to fit, if not a page
+    omitted: tuple[str, ...] = ()  # What was left out to make it simpler, such as "parameters"
+    key: tuple[str, ...] = ()  # Paragraphs under the legend
 
     def inside(self, module: str) -> list[Node]:
         return [node for node in self.nodes if is_within(node.module, module)]
@@ -132,7 +137,7 @@ def merged(links: list[Link]) -> tuple[Link, ...]:
     )
 
 
-def opened(figure: Figure, module: str) -> Figure:
+def opened(figure: Figure, module: str, name_for: Callable[[str], str]) -> Figure:
     """The figure narrowed to one module, the links that cross its border, and their far ends."""
     own = {node.key for node in figure.inside(module)}
     links = tuple(link for link in figure.links if own & {link.source, link.target})
@@ -140,47 +145,9 @@ def opened(figure: Figure, module: str) -> Figure:
 
     def neighbour(node: Node) -> Node:
         home = f"in {figure.modules[node.module]}" if node.module else ""
-        names = node.names or (spoken(node.key),)
+        names = node.names or (name_for(node.key),)
         kind = node.kind if node.names else "transfer"
-        return replace(node, kind=kind, names=names, note=home, badge="", module="", mark=NEIGHBOUR)
+        return Node(node.key, kind, names, home, mark=NEIGHBOUR, subjects=node.subjects)
 
     nodes = [n if n.key in own else neighbour(n) for n in figure.nodes if n.key in own | ends]
     return replace(figure, nodes=tuple(nodes), links=links)
-
-
-def collapsed(figure: Figure, module: str) -> Figure:
-    """The figure with a module as one box, which takes over the links that cross its border."""
-    hidden = [node.key for node in figure.inside(module)]
-    title, badge = figure.modules[module], figure.shared_badge(module)
-    box = Node(f"module {module}", "module", (title,), badge=badge, module=module_of(module))
-    box = replace(box, mark=figure.mark_within(module))
-    moved = dict.fromkeys(hidden, box.key)
-    nodes = [box if node.key in moved else node for node in figure.nodes]
-    links = [
-        replace(
-            link,
-            source=moved.get(link.source, link.source),
-            target=moved.get(link.target, link.target),
-        )
-        for link in figure.links
-        if not (link.source in moved and link.target in moved)
-    ]
-    return replace(figure, nodes=tuple(dict.fromkeys(nodes)), links=merged(links))
-
-
-def simplifications(figure: Figure, shown: str = "") -> Iterator[Figure]:
-    """The figure, then ever smaller ones: each collapses the largest open module within `shown`."""
-    # A module that is nearly the whole picture stays open, or nothing would be left to see.
-    most = _size(figure, "") - _FEWEST_LEFT
-    modules = [name for name in figure.modules if _size(figure, name) <= most]
-    modules = [name for name in modules if not is_within(shown, name)]
-    yield figure
-    while worthwhile := [name for name in modules if _size(figure, name) > 1]:
-        # Of two that are as large the outer closes, since a panel around one box says nothing.
-        largest = max(worthwhile, key=lambda name: (_size(figure, name), -name.count(".")))
-        figure = collapsed(figure, largest)
-        yield figure
-
-
-def _size(figure: Figure, module: str) -> int:
-    return sum(node.kind not in ("source", "sink", "losses") for node in figure.inside(module))

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from flowgraph.analysis.growth import GrowthStudy
 from flowgraph.analysis.growth.rates import Elasticity
 from flowgraph.checks.provenance import mentioned_by
 from flowgraph.language import statements as st
+from flowgraph.model.checked_model import CheckedModel
 from flowgraph.views.diagram.figure import (
     Caption,
     Figure,
     Link,
     Node,
-    simplifications,
-    spoken,
     with_original_names,
 )
 from flowgraph.views.diagram.life_cycle import life_cycle
+from flowgraph.views.diagram.simplify import simplifications
+from flowgraph.views.diagram.wording import name_for
 from flowgraph.views.summaries.growth import ranked, rate_text, time_word
 
 _MOST_STAGES, _MOST_ARROWS = 12, 30
@@ -31,10 +33,12 @@ def growth_views(study: GrowthStudy) -> list[Figure]:
     if not (1 < len(rates.stages) <= _MOST_STAGES and 0 < len(rates.transitions) <= _MOST_ARROWS):
         subtitle = f"{lead}. The largest elasticities stand at the first flow that uses each param."
         return list(
-            simplifications(life_cycle(model, amounts=_Elasticities(_by_flow(study), subtitle)))
+            simplifications(
+                life_cycle(model, amounts=_Elasticities(_by_flow(study), subtitle, model))
+            )
         )
     nodes = (
-        Node(name, "stock", (name.replace("_", " "),), note=f"{100 * stable:.3g}% of all")
+        Node(name, "stock", (_cell_name(name, model),), note=f"{100 * stable:.3g}% of all")
         for name, stable, _ in rates.stages
     )
     largest = max(abs(item.elasticity) for item in rates.transitions) or 1
@@ -53,10 +57,18 @@ def growth_views(study: GrowthStudy) -> list[Figure]:
     return [with_original_names(figure, model.parsed.originals)]
 
 
+def _cell_name(cell: str, model: CheckedModel) -> str:
+    """A name with any labels after it, as people say them."""
+    name = re.split(r"[^\w.]", cell)[0]
+    said = name_for(name, model) if name in model.parsed.definitions else name
+    return said + cell[len(name) :].replace("_", " ") if said != name else cell.replace("_", " ")
+
+
 @dataclass(frozen=True)
 class _Elasticities:
     by_flow: dict[str, list[Elasticity]]  # Largest first
     subtitle: str
+    model: CheckedModel
 
     def share(self, flow: str) -> float:
         sizes = {name: abs(own[0].elasticity) for name, own in self.by_flow.items()}
@@ -65,7 +77,8 @@ class _Elasticities:
     def text(self, flow: str) -> str:
         shown = self.by_flow.get(flow, [])[:_MOST_PARAMS_ON_A_FLOW]
         return ", ".join(
-            f"{spoken(item.cell)}\N{NO-BREAK SPACE}{item.elasticity:+.3f}" for item in shown
+            f"{_cell_name(item.cell, self.model)}\N{NO-BREAK SPACE}{item.elasticity:+.3f}"
+            for item in shown
         )
 
 

@@ -6,6 +6,7 @@ import html
 import textwrap
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import zip_longest
 
 from flowgraph.views.diagram import style
 from flowgraph.views.diagram.figure import Caption, Node
@@ -68,7 +69,8 @@ def _badge_for_all(badge: str, cell: str = "") -> str:
 def node_label(node: Node) -> str:
     if node.kind == "losses":
         rows = [
-            row(name, style.NOTE_SIZE, style.QUIET, 22, "i") for name in _with_commas(node.names)
+            row(name, style.NOTE_SIZE, style.QUIET, 22, "i") + _drivers(own)
+            for name, own in zip_longest(_with_commas(node.names), node.drivers, fillvalue="")
         ]
         return table(*_shortened(rows), _mark(node.mark))
     badge = ' bgcolor="#ffffff" cellpadding="1"'
@@ -76,9 +78,15 @@ def node_label(node: Node) -> str:
         *(row(name, style.NAME_SIZE, width=20) for name in node.names),
         row(node.note, style.NOTE_SIZE, style.QUIET, 24),
         row(node.badge, style.NOTE_SIZE, style.QUIET, max(24, len(node.badge) // 2), cell=badge),
+        *map(_drivers, node.drivers),
         _mark(node.mark) if node.names else "",
         padding=1,
     )
+
+
+def _drivers(names: Sequence[str]) -> str:
+    arrow = "\N{LEFTWARDS ARROW}\N{NO-BREAK SPACE}"
+    return "".join(row(arrow + name, style.NOTE_SIZE, style.BLUE, 26, "b") for name in names)
 
 
 def _mark(mark: str) -> str:
@@ -87,16 +95,17 @@ def _mark(mark: str) -> str:
 
 def link_label(captions: Sequence[Caption], mark: str = "", padding: int = 3) -> str:
     """A link's label. Names that have the same notes are grouped above one copy of them."""
-    alike: dict[tuple[str, ...], list[str]] = {}
+    alike: dict[tuple[tuple[str, ...], tuple[str, ...]], list[str]] = {}
     for caption in captions:
-        alike.setdefault(caption.notes, []).append(caption.name)
+        alike.setdefault((caption.notes, caption.drivers), []).append(caption.name)
     rows: list[str] = []
-    for notes, names in sorted(alike.items(), key=lambda item: not item[0]):
+    for (notes, drivers), names in sorted(alike.items(), key=lambda item: not any(item[0])):
         first = len(rows)
         rows += [row(name, style.CAPTION_SIZE, width=20) for name in _with_commas(names)]
         if first:
             rows[first] = _SPACER + rows[first]
         rows[-1] += "".join(row(note, style.NOTE_SIZE, style.QUIET, 28) for note in notes)
+        rows[-1] += _drivers(drivers)
     # The outer table keeps the words clear of the line.
     inner = table(*_shortened(rows), _mark(mark) if rows else "")[1:-1]
     return table(f"<tr><td>{inner}</td></tr>", padding=padding) if inner else ""

@@ -17,7 +17,6 @@ from flowgraph.views.diagram.figure import (
     Node,
     merged,
     module_of,
-    spoken,
     with_original_names,
 )
 from flowgraph.views.diagram.wording import (
@@ -26,6 +25,7 @@ from flowgraph.views.diagram.wording import (
     delay_time,
     flow_notes,
     module_titles,
+    name_for,
 )
 
 _MOST_NAMED_AGAIN = 2
@@ -43,21 +43,25 @@ class FlowSizes(Protocol):
 
 
 def life_cycle(
-    model: CheckedModel, marks: Mapping[str, str] | None = None, amounts: FlowSizes | None = None
+    model: CheckedModel,
+    marks: Mapping[str, str] | None = None,
+    amounts: FlowSizes | None = None,
+    drivers: Mapping[str, tuple[str, ...]] | None = None,
 ) -> Figure:
     """The figure of a model's holders and the flows between them.
 
     `marks` gives the mark of each changed holder and flow, for a diagram of changes. `amounts` puts
-    each flow's total on its arrow.
+    each flow's total on its arrow. `drivers` gives the names to list at each holder and flow.
     """
 
     def mark(name: str) -> str:
         return "" if marks is None else marks.get(name, UNCHANGED)
 
+    acting = drivers or {}
     statements = model.parsed.definitions.values()
     flows = [model.flows[item.name] for item in statements if isinstance(item, st.Flow)]
-    drivers = {flow.name: _drivers(flow, model) for flow in flows if not flow.source}
-    driving = {name for names in drivers.values() for name in names}
+    causes = {flow.name: _causes(flow, model) for flow in flows if not flow.source}
+    driving = {name for names in causes.values() for name in names}
     nodes: list[Node] = []
     links: list[Link] = []
     for holder in (item for item in statements if isinstance(item, st.Holder)):
@@ -65,26 +69,21 @@ def life_cycle(
         losses = [flow for flow in own if _is_loss(flow, driving, model)]
         arrows = [flow for flow in own if flow not in losses]
         beside = [_boundary_node(flow) for flow in own if not flow.source]
-        beside.append(_holder(holder, model))
+        beside.append(_holder(holder, model, acting.get(holder.name, ())))
         beside += [_boundary_node(flow) for flow in arrows if not flow.target]
         nodes += [replace(node, mark=mark(node.key), subjects=(node.key,)) for node in beside]
         links += [
             replace(link, mark=mark(flow.name))
             for flow in arrows
-            for link in _arrows(flow, model, amounts)
+            for link in _arrows(flow, model, amounts, acting.get(flow.name, ()))
         ]
         for kind in dict.fromkeys(mark(flow.name) for flow in losses):
             key = f"{kind} losses of {holder.name}".strip()
             lost = tuple(flow.name for flow in losses if mark(flow.name) == kind)
-            names, module = tuple(map(spoken, lost)), module_of(holder.name)
+            nodes.append(replace(_losses(key, lost, model, amounts, acting), mark=kind))
             share = sum(map(amounts.share, lost)) if amounts else None
-            if amounts:
-                names = tuple(
-                    f"{spoken(name)}: {amounts.text(name)}".removesuffix(": ") for name in lost
-                )
-            nodes.append(Node(key, "losses", names, module=module, mark=kind, subjects=lost))
             links.append(Link(holder.name, key, "loss", mark=kind, subjects=lost, share=share))
-    for name, owners in drivers.items():
+    for name, owners in causes.items():
         quiet = "" if marks is None else UNCHANGED
         links += [replace(link, mark=quiet) for link in _influences(name, owners, model)]
     subtitle = amounts.subtitle if amounts else ""
@@ -99,14 +98,34 @@ def _anchor_holder(flow: Flow) -> str:
     return end.holder
 
 
-def _holder(holder: st.Holder, model: CheckedModel) -> Node:
+def _losses(
+    key: str,
+    flows: tuple[str, ...],
+    model: CheckedModel,
+    amounts: FlowSizes | None,
+    drivers: Mapping[str, tuple[str, ...]],
+) -> Node:
+    """The list of some flows that take from one holder."""
+    texts = (filter(None, (name_for(x, model), amounts and amounts.text(x))) for x in flows)
+    return Node(
+        key,
+        "losses",
+        tuple(map(": ".join, texts)),
+        module=module_of(_anchor_holder(model.flows[flows[0]])),
+        subjects=flows,
+        drivers=tuple(drivers[name] for name in flows) if drivers else (),
+    )
+
+
+def _holder(holder: st.Holder, model: CheckedModel, drivers: tuple[str, ...]) -> Node:
     return Node(
         holder.name,
         holder.kind,
-        (spoken(holder.name),),
+        (name_for(holder.name, model),),
         note=delay_time(holder, model) if holder.duration else "",
         badge=badge(model.holders[holder.name].dims, model),
         module=module_of(holder.name),
+        drivers=(drivers,) if drivers else (),
     )
 
 
@@ -115,12 +134,14 @@ def _boundary_node(flow: Flow) -> Node:
     return Node(flow.name, "sink" if flow.source else "source", module=module_of(flow.name))
 
 
-def _arrows(flow: Flow, model: CheckedModel, amounts: FlowSizes | None) -> Iterator[Link]:
+def _arrows(
+    flow: Flow, model: CheckedModel, amounts: FlowSizes | None, drivers: tuple[str, ...]
+) -> Iterator[Link]:
     """A flow's arrow, and a second one to the holder after `then` if it has one."""
     statement = model.parsed.definitions[flow.name]
     assert isinstance(statement, st.Flow)
     source, target = (end.holder if end else flow.name for end in (flow.source, flow.target))
-    name, subjects = spoken(flow.name), (flow.name,)
+    name, subjects = name_for(flow.name, model), (flow.name,)
     notes = flow_notes(statement, model)
     if amounts:  # The last note tells of losses on the way.
         notes = (
@@ -128,7 +149,9 @@ def _arrows(flow: Flow, model: CheckedModel, amounts: FlowSizes | None) -> Itera
             *(notes[-1:] if statement.surviving else ()),
         )
     share = amounts.share(flow.name) if amounts else None
-    yield Link(source, target, "flow", (Caption(name, notes),), subjects=subjects, share=share)
+    yield Link(
+        source, target, "flow", (Caption(name, notes, drivers),), subjects=subjects, share=share
+    )
     if flow.beyond:
         # Each flow is already named on its main arrow, so a long list is only counted here.
         alike = sum(
@@ -154,7 +177,7 @@ def _is_loss(flow: Flow, driving: set[str], model: CheckedModel) -> bool:
     return flow.kind != "exit" and (goes_on or statement.kind != "all")
 
 
-def _drivers(flow: Flow, model: CheckedModel) -> list[str]:
+def _causes(flow: Flow, model: CheckedModel) -> list[str]:
     """The holders and flows that a flow's size is computed from, through any equations."""
     terms = filter(None, (flow.size, flow.surviving))
     owners = {owner for term in terms for owner in owners_read(term, model)}
@@ -167,7 +190,11 @@ def _influences(inflow: str, owners: list[str], model: CheckedModel) -> Iterator
         flow = model.flows.get(owner)
         if flow and flow.source and flow.target:
             # An arrow cannot start on another, so this one starts where that one ends.
-            named = () if len(model.inflows(flow.target.holder)) == 1 else (Caption(spoken(owner)),)
+            named = (
+                ()
+                if len(model.inflows(flow.target.holder)) == 1
+                else (Caption(name_for(owner, model)),)
+            )
             yield Link(flow.target.holder, inflow, "influence", named)
         elif owner != inflow:
             yield Link(owner, inflow, "influence")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
@@ -19,7 +19,9 @@ from flowgraph.views.diagram.rendering import render
 PAGE = (510, 700)  # Points: 180 by 247 mm, which fits A4 and US Letter.
 SMALLEST_TYPE = 6  # Points
 _MOST_NODES_TO_COMPARE = 70
+_MOST_LINKS = 110
 _CLEARANCE = 1.5  # Points between a line and a word
+_MOST_CROSSINGS = 30  # With more, an arrow cannot be followed by eye.
 _FINALISTS = 3
 _SLACK = 1.2  # The margin on an estimate of how many nodes would fit the page
 
@@ -44,6 +46,8 @@ class Layout:
     struck: tuple[str, ...]
     crossings: int
     line_length: float  # The mean, in points
+    places: Mapping[str, complex]  # The centre of each node, in the figure's order
+    footer: tuple[str, ...] = ()  # Paragraphs for the page's margin, so outside `height`
 
     @property
     def scale(self) -> float:
@@ -54,15 +58,21 @@ class Layout:
 
     @property
     def is_legible(self) -> bool:
-        return self.scale * style.NOTE_SIZE >= SMALLEST_TYPE and not self.overlaps
+        is_clear = not (self.overlaps or self.is_tangled)
+        return self.scale * style.NOTE_SIZE >= SMALLEST_TYPE and is_clear
+
+    @property
+    def is_tangled(self) -> bool:
+        return self.crossings > _MOST_CROSSINGS
 
     @property
     def score(self) -> float:
         """A score for ranking layouts: higher for large type, and lower for flaws and sprawl."""
         size = (self.scale + self._fit(*self.figure.frame or PAGE)) / 2
         flaws = 0.2 * self.overlaps + 0.06 * len(self.struck) + 0.03 * self.crossings
-        awkwardness = 0.04 if self.arrangement.is_folded else 0
-        awkwardness += 0.03 if self.arrangement.direction == "TB" else 0
+        way = self.arrangement
+        awkwardness = 0.04 if way.is_ring else 0.4 if way.is_folded else 0
+        awkwardness += 0.03 if way.direction == "TB" else 0
         sprawl = (
             self.line_length / 600
             + 0.3 * self.width * self.height / (PAGE[0] * PAGE[1]) * self.scale**2
@@ -71,7 +81,9 @@ class Layout:
 
     def drawn(self, form: str, **attributes: str) -> bytes:
         """The diagram and its legend, rendered in a Graphviz output format such as "svg"."""
-        return render(self.dot, form, legend.below(self.figure, self.width), **attributes)
+        return render(
+            self.dot, form, legend.below(self.figure, self.width, self.footer), **attributes
+        )
 
     def _fit(self, width: float, height: float) -> float:
         return min(1, width / self.width, height / self.height)
@@ -85,7 +97,7 @@ def best_layout(figures: Iterable[Figure]) -> Layout:
     *fuller, last = figures
     most: float = _MOST_NODES_TO_COMPARE
     for figure in fuller:
-        if len(figure.nodes) <= most:
+        if len(figure.nodes) <= most and len(figure.links) <= _MOST_LINKS:
             if (layout := _best_arranged(figure)).is_legible:
                 return layout
             # A figure far too large will not fit for being a node or two smaller.
@@ -97,14 +109,16 @@ def _best_arranged(figure: Figure) -> Layout:
     ways = list(arrangements(figure))
     if len(figure.nodes) > _MOST_NODES_TO_COMPARE:
         ways = ways[:2]
-    layouts = [measure(figure, way) for way in ways]
+    layouts = [measure(figure, way) for way in ways[:2]]
+    if min(layout.crossings for layout in layouts) <= 2 * _MOST_CROSSINGS:  # Else no fold helps.
+        layouts += [measure(figure, way) for way in ways[2:]]
     layouts.sort(key=_rank, reverse=True)
     if not layouts[0].is_legible:
         return layouts[0]
     best = layouts[0]
     for layout in layouts[:_FINALISTS]:
         if replace(layout, struck=()).score > best.score:  # Otherwise no tidying could win.
-            best = max(best, _tidied(layout), key=_rank)
+            best = max(best, tidied(layout), key=_rank)
     return best
 
 
@@ -112,7 +126,7 @@ def _rank(layout: Layout) -> tuple[bool, float]:
     return layout.is_legible, layout.score
 
 
-def _tidied(layout: Layout) -> Layout:
+def tidied(layout: Layout) -> Layout:
     """Greedily moves the titles, borders and losses that are obstructed, if that ranks higher."""
     for key in dict.fromkeys(layout.struck):
         if key not in layout.struck:
@@ -140,6 +154,7 @@ def measure(figure: Figure, arrangement: Arrangement) -> Layout:
     boxes = np.array([box for _, box in texts]).reshape(-1, 4)
     starts_before_end = np.all(boxes[:, None, :2] < boxes[None, :, 2:], axis=2)
     lengths = [np.abs(np.diff(line)).sum() for line in lines]
+    centres = {x["name"]: complex(*map(float, x["pos"].split(","))) for x in objects if "pos" in x}
     borders = [
         BORDER + item["name"].removeprefix(MODULE_PREFIX)
         for item in objects
@@ -157,6 +172,7 @@ def measure(figure: Figure, arrangement: Arrangement) -> Layout:
         struck=(*(owner for owner, box in texts if _covers(box, points)), *borders),
         crossings=_crossings(lines),
         line_length=float(np.mean(lengths)) if lengths else 0,
+        places={node.key: centres[node.key] for node in figure.nodes if node.key in centres},
     )
 
 

@@ -15,6 +15,14 @@ _UNITS_WITH_PLURALS = ("minute", "hour", "day", "week", "month", "year")
 _LONG_TITLE = 45
 
 
+def name_for(name: str, model: CheckedModel) -> str:
+    """A statement's name for people: what it is `called`, or else its name as it is spoken."""
+    for key in (name, f"output({name})"):
+        if (item := model.parsed.definitions.get(key)) and item.called:
+            return f"base {item.called}" if name.startswith("base(") else item.called
+    return model.parsed.originals.shown.get(name) or spoken(name)
+
+
 def badge(dims: tuple[str, ...], model: CheckedModel) -> str:
     """A note such as `by reach (3)`, of the dimensions that have more than one label."""
     counts = {name: len(model.dimensions[name]) for name in dims}
@@ -70,7 +78,7 @@ def delay_time(delay: st.Holder, model: CheckedModel) -> str:
         plural = "s" if unit in _UNITS_WITH_PLURALS and expression.value != 1 else ""
         return f"{expression.value:g} {unit}{plural}".strip()
     if isinstance(delay.duration, ex.Name):
-        return f"for {spoken(delay.duration.text)}"
+        return f"for {name_for(delay.scope + delay.duration.text, model)}"
     return "computed time"
 
 
@@ -85,6 +93,8 @@ def flow_notes(flow: st.Flow, model: CheckedModel) -> tuple[str, ...]:
         moves = [item for item in flow.target.selectors if isinstance(item, ex.Along)]
         notes += [f"along {_dimension(item, flow, model)}" for item in moves]
         notes += [f"to {labels}"] if (labels := _labels(flow.target)) else []
+    if len(notes) == 2 and notes[0].startswith("from ") and notes[1].startswith("to "):
+        notes = [" ".join(notes)]
     if checked.last_label:
         notes.append(f"the last {checked.last_label}")
     if isinstance(flow.surviving, ex.Number):

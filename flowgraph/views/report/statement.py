@@ -154,7 +154,9 @@ def _bound(bound: st.Bound) -> str:
 
 
 def _facts(item: st.Definition, model: CheckedModel) -> Iterator[Content]:
-    """The remarks under a statement: its unit, dimensions, clock, range, data and options."""
+    """The remarks under a statement: its label, unit, dimensions, clock, range, data and options."""
+    if item.called:
+        yield f"called “{item.called}”"
     if unit := unit_text(item, model):
         yield f"one of {unit}" if item.unit and item.unit.text in model.dimensions else f"in {unit}"
     found = model.outputs.get(item.own_name) or model.variables.get(item.name)

@@ -12,6 +12,7 @@ from flowgraph.views.summaries.findings import Findings
 from flowgraph.views.summaries.tables import TextTable
 
 _WIDTH, _COLUMN = 98, 46
+_OF_WORDS = ("renamed", "reworded")
 _UNSEEN = {"data": "Its data differ.", "unread data": "Its data are named differently."}
 
 
@@ -20,11 +21,13 @@ def changes_findings(difference: Difference) -> Findings:
     changes = difference.changes
     counts = [
         f"{count:,} {word}"
-        for word in ("added", "removed", "rerouted", "changed")
+        for word in ("added", "removed", "rerouted", "changed", *_OF_WORDS)
         if (count := sum(change.change == word for change in changes))
     ]
     subtitle = f"{counted(len(changes), 'difference')}: {', '.join(counts)}"
-    outputs = list({**difference.after.outputs, **difference.before.outputs})
+    if all(change.change in _OF_WORDS and not change.aspects for change in changes):
+        subtitle += ". No difference in meaning."
+    outputs = list({**difference.after.outputs, **difference.lined_up.model.outputs})
     sections = [_section(change, outputs) for change in changes]
     reached = {name for change in changes if not change.when for name in change.reaches}
     if reached and (spared := [name for name in outputs if name not in reached]):
@@ -41,6 +44,8 @@ def changes_findings(difference: Difference) -> Findings:
 
 
 def _section(change: Change, outputs: list[str]) -> tuple[str, TextTable]:
+    if change.change in _OF_WORDS:
+        return _change_of_words(change, outputs), TextTable([], [], "")
     name = f"`{change.name}`" if change.name and change.kind != "time" else ""
     if change.kind == "order" and change.change == "changed":
         name = f"of the flows at {name}"
@@ -60,6 +65,18 @@ def _section(change: Change, outputs: list[str]) -> tuple[str, TextTable]:
     if change.kind not in ("choice", "check", "observe"):
         remarks.append(_reach(change, outputs))
     return " ".join([f"{heading}.", *remarks]), table
+
+
+def _change_of_words(change: Change, outputs: list[str]) -> str:
+    when = f", only with {change.when}" if change.when else ""
+    if change.change == "reworded":
+        old, new = (f'"{text}"' if text else "no label" for text in (change.before, change.after))
+        return f"Reworded {change.kind} `{change.name}` from {old} to {new}{when}. Only its label differs."
+    heading = f"Renamed {change.kind} `{change.before}` to `{change.after}`{when}."
+    if not change.aspects:
+        return heading
+    luck = "Draws depend on names, so with the same seed it draws other luck, from the same odds."
+    return f"{heading} {luck} {_reach(change, outputs)}"
 
 
 def _sentences(change: Change) -> list[str]:
