@@ -73,9 +73,10 @@ class Side:
 
     def data(self, owner: Series | Table | Observation) -> dict[str, Any]:
         """A statement's data. They are read under its written name, which may pick the column."""
-        model = self.written or self.model
+        if not (model := self.written):
+            return data_of(owner, self.model)
         owners: dict[str, Any] = {**model.variables, **model.tables, **model.observations}
-        return data_of(owners[self.written_key(owner.name)], model)
+        return data_of(owners[self.written_key(owner.statement.name)], model)
 
     def values(self, name: str, cells: Iterable[str], first: CheckedModel) -> str:
         """The text shown for some cells of a param: their labels and values, and the unit.

@@ -21,13 +21,14 @@ class Arrangement:
     backward: frozenset[Link]  # The links that point against the direction
     is_folded: bool = False
     is_ring: bool = False  # It is folded, and the figure has a cycle for the fold to show.
+    ignores_panels: bool = False  # Levels are given out across modules, not within each first.
     corners: Mapping[str, str] = field(default_factory=dict)  # Of modules' titles, such as "tl"
     margins: Mapping[str, int] = field(default_factory=dict)  # Of modules' panels, in points
 
 
 def adjustments(figure: Figure, way: Arrangement, key: str) -> Iterator[Arrangement]:
-    """Variants of an arrangement that move what `key` names: a module's title or border, or the
-    losses of a holder.
+    """Variants of an arrangement that move what `key` names: a module's title or border, or a
+    holder's losses or level.
     """
     if (module := key.removeprefix(BORDER)) != key:
         for margin in (5, 18, 30, 45):
@@ -35,6 +36,8 @@ def adjustments(figure: Figure, way: Arrangement, key: str) -> Iterator[Arrangem
     if key in figure.modules:
         for corner in ("tr", "bl", "br"):
             yield replace(way, corners={**way.corners, key: corner})
+    elif figure.modules and not (way.ignores_panels or key.startswith(BORDER)):
+        yield replace(way, ignores_panels=True)
     for link in figure.links:
         if link.kind == "loss" and link.source == key:
             yield replace(way, backward=way.backward ^ {link})

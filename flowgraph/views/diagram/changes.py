@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from flowgraph.analysis.diff.difference import Difference
+from flowgraph.checks.provenance import mentioned_by
+from flowgraph.language import statements as st
 from flowgraph.views.diagram import default_layout
 from flowgraph.views.diagram.equation_chain import equation_chain
 from flowgraph.views.diagram.figure import UNCHANGED, Figure, Link, merged
@@ -13,6 +15,8 @@ from flowgraph.views.diagram.following import following
 from flowgraph.views.diagram.life_cycle import life_cycle
 from flowgraph.views.diagram.page import Layout, best_layout
 from flowgraph.views.diagram.simplify import (
+    SHORTCUTS,
+    bundled,
     collapsed,
     simplifications,
     untangled,
@@ -31,12 +35,25 @@ def changes_layout(difference: Difference) -> Layout:
     for node in pattern.figure.nodes:
         if node.kind == "module":
             figure = collapsed(figure, node.key.removeprefix("module "))
-    for variant in (without_piles(figure), without_piles(figure, most=0)):
+    figure = untangled(figure) if SHORTCUTS in pattern.figure.omitted else bundled(figure)
+    fitting = []
+    for variant in (without_piles(figure), _without_notes(figure)):
         if len(variant.nodes) <= _MOST_NODES:
-            layout = following(untangled(variant), pattern, difference.lined_up.renames)
-            if layout.is_legible:
-                return layout
+            layout = following(variant, pattern, difference.lined_up.renames)
+            fitting += [layout] if layout.is_legible else []
+            if fitting and not layout.struck_by_arrows:
+                break
+    if fitting:
+        return min(fitting, key=lambda layout: layout.struck_by_arrows)
     return best_layout(map(untangled, _simplified_figures(without_piles(whole))))
+
+
+def _without_notes(figure: Figure) -> Figure:
+    """The figure with only its names and marks, and the note that tells an old route."""
+    nodes = (x if x.kind == "module" else replace(x, note="") for x in figure.nodes)
+    bare = without_piles(figure, most=0).links
+    links = (a if a.mark == "removed" else b for a, b in zip(figure.links, bare, strict=True))
+    return replace(figure, nodes=tuple(nodes), links=tuple(links))
 
 
 def changes_figure(difference: Difference) -> Figure:
@@ -49,6 +66,16 @@ def changes_figure(difference: Difference) -> Figure:
     words = [change for change in changes if change.change in ("renamed", "reworded")]
     marks = {change.name: change.change for change in reversed(words)}
     marks |= {name: "changed" for change in changes for name in change.users}
+    functions = {
+        change.name for change in changes if change.kind == "function" and change not in words
+    }
+    for name, item in difference.after.parsed.definitions.items():
+        if (
+            isinstance(item, st.Equation)
+            and name in models[0].parsed.definitions
+            and functions & mentioned_by(item)
+        ):
+            marks[name] = "changed"  # A function has no shape of its own.
     marks |= {x.name: x.change for x in changes if x.kind != "choice" and x not in words}
     for own, other, mark in ((*models, "removed"), (*models[::-1], "added")):
         lone = own.parsed.definitions.keys() - other.parsed.definitions.keys()

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import textwrap
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import networkx as nx
 
@@ -27,6 +28,7 @@ from flowgraph.views.diagram.figure import (
     with_original_names,
 )
 from flowgraph.views.diagram.simplify import (
+    bundled,
     bypassed,
     simplifications,
     untangled,
@@ -38,6 +40,12 @@ MOST_LISTED = 12
 _LONGEST_IN_FULL = 20
 _FEWEST_NODES = 4
 _MOST_NODES = 60  # No more than these fit a page.
+_LEFT_OUT_IN_TURN = {
+    "equations and tables": ("equation", "table", "parameter"),
+    "attributes": ("attribute",),
+    "flows": ("transfer",),
+    "outputs": ("output",),
+}
 _LINKS = {sign: kind for kind, sign in SIGNS.items()}
 _SIGNS = {1: "+", -1: "\N{MINUS SIGN}"}
 
@@ -56,23 +64,22 @@ def outlines(figure: Figure, shown: str) -> Iterator[Figure]:
     figure = replace(figure, links=tuple(replace(link, captions=()) for link in figure.links))
     *fuller, figure = simplifications(figure, shown, is_inside_out=True)
     yield from (*fuller, figure)
-    steps: dict[str, Callable[[Node], bool]] = {
-        "names outside the module": lambda node: node.mark == NEIGHBOUR,
-        "equations and tables": lambda node: node.kind in ("equation", "table", "parameter"),
-        "attributes": lambda node: node.kind == "attribute",
-        "flows": lambda node: node.kind == "transfer",
-        "outputs": lambda node: node.kind == "output",
-    }
-    yield untangled(figure)
-    for what, is_left_out in steps.items():
-        if shown and what.startswith("names"):  # Paths that leave the module are not its own.
-            own = {node.key for node in figure.nodes if not is_left_out(node)}
-            inner = tuple(link for link in figure.links if {link.source, link.target} <= own)
-            figure = replace(figure, links=inner)
-        barer = bypassed(figure, is_left_out, what)
+    if shown:  # A path that leaves the module and comes back is not the module's own.
+        own = {node.key for node in figure.nodes if node.mark != NEIGHBOUR}
+        inner = tuple(link for link in figure.links if {link.source, link.target} <= own)
+        figure = replace(figure, links=inner)
+        figure = bypassed(figure, lambda node: node.key not in own, "names outside the module")
+    yield bundled(figure)
+    for what, kinds in _LEFT_OUT_IN_TURN.items():
+        barer = bypassed(figure, partial(_is_one_of, kinds), what)
         if barer is not figure and len(barer.nodes) >= _FEWEST_NODES:
             figure = barer
-            yield untangled(figure)
+            yield bundled(figure)
+    yield untangled(figure)
+
+
+def _is_one_of(kinds: Collection[str], node: Node) -> bool:
+    return node.kind in kinds
 
 
 def node_named(name: str, model: CheckedModel, graph: nx.DiGraph) -> str:

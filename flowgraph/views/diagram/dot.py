@@ -26,6 +26,8 @@ def to_dot(figure: Figure, arrangement: Arrangement) -> str:
         labelloc="t",
         pad="0.15",
     )
+    if arrangement.ignores_panels:
+        graph.attr(newrank="true")
     if len(figure.nodes) > _MOST_NODES_TO_POLISH:
         graph.attr(nslimit="2", mclimit="0.3")
     graph.attr("node", fontname=style.FONT, margin="0.1,0.04", height="0.38", width="0.6")

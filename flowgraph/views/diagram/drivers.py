@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
@@ -14,7 +15,7 @@ from flowgraph.views.diagram.figure import Figure, module_of, spoken
 from flowgraph.views.diagram.wording import name_for
 
 _MOST_NAMED = 3
-_LEAD = "Each \N{LEFTWARDS ARROW} marks the inputs and noises that act there"
+_LEAD = "Each \N{LEFTWARDS ARROW} marks the inputs and noises that act there."
 
 
 def drivers_of(model: CheckedModel) -> dict[str, tuple[str, ...]]:
@@ -77,27 +78,34 @@ def with_drivers_written(figure: Figure, model: CheckedModel) -> Iterator[Figure
     if not used:
         yield replace(figure, key=("No input or noise acts on these holders and flows.",))
         return
-    used.sort(key=lambda name: isinstance(model.parsed.definitions[name], st.Draw))
+    noises = [name for name in used if isinstance(model.parsed.definitions[name], st.Draw)]
+    inputs = [name for name in used if name not in noises]
     words = _words(used, model)
     if max(map(len, lists)) <= _MOST_NAMED:
-        yield _rewritten(figure, {own: tuple(words[x] for x in own) for own in lists}, f"{_LEAD}.")
-    numbers = {name: number for number, name in enumerate(used, 1)}
+        said = {name: text + " (noise)" * (name in noises) for name, text in words.items()}
+        yield _rewritten(figure, {own: tuple(map(said.__getitem__, own)) for own in lists}, _LEAD)
+    numbers = {name: number for number, name in enumerate((*inputs, *noises), 1)}
     # Spaces that do not break keep each entry on one line.
-    entries = (f"{numbers[x]} {words[x]}".replace(" ", "\N{NO-BREAK SPACE}") for x in used)
+    entries = {x: f"{numbers[x]} {words[x]}".replace(" ", "\N{NO-BREAK SPACE}") for x in used}
+    key = (
+        f"{heading}: {'; '.join(entries[name] for name in names)}."
+        for heading, names in (("Inputs", inputs), ("Noises", noises))
+        if names
+    )
     runs = {own: _runs(sorted(numbers[name] for name in own)) for own in lists}
-    yield _rewritten(figure, runs, f"{_LEAD}:", "; ".join(entries))
+    yield _rewritten(figure, runs, _LEAD, *key)
 
 
 def _words(names: list[str], model: CheckedModel) -> dict[str, str]:
     """Each driver's name for people, with its module where two would read alike."""
     plain = {name: name_for(name, model) for name in names}
-    words = {}
-    for name, text in plain.items():
-        is_shared = list(plain.values()).count(text) > 1 and module_of(name)
-        remarks = [spoken(module_of(name))] if is_shared else []
-        remarks += ["noise"] if isinstance(model.parsed.definitions[name], st.Draw) else []
-        words[name] = f"{text} ({', '.join(remarks)})" if remarks else text
-    return words
+    counts = Counter(plain.values())
+    return {
+        name: f"{text} ({spoken(module_of(name))})"
+        if counts[text] > 1 and module_of(name)
+        else text
+        for name, text in plain.items()
+    }
 
 
 def _runs(numbers: list[int]) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from flowgraph.language.statements import own_name
 
 HOLDERS = ("stock", "cohorts", "delay", "junction")
 UNCHANGED, NEIGHBOUR, FOCUS = "unchanged", "neighbour", "focus"
+_LONGEST_HOME = 30  # Letters. A longer title gives way to the module's name, beside a neighbour.
 SIGNS = {"same": 1, "opposite": -1, "unsigned": 0}  # The kinds of link that have one
 
 
@@ -144,7 +145,8 @@ def opened(figure: Figure, module: str, name_for: Callable[[str], str]) -> Figur
     ends = {end for link in links for end in (link.source, link.target)}
 
     def neighbour(node: Node) -> Node:
-        home = f"in {figure.modules[node.module]}" if node.module else ""
+        title = figure.modules.get(node.module, "")
+        home = title and f"in {title if len(title) <= _LONGEST_HOME else spoken(node.module)}"
         names = node.names or (name_for(node.key),)
         kind = node.kind if node.names else "transfer"
         return Node(node.key, kind, names, home, mark=NEIGHBOUR, subjects=node.subjects)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 
 from flowgraph.views.diagram.figure import Figure, Link
 from flowgraph.views.diagram.page import Layout, measure, tidied
 
 _APART = 25  # Points. Nodes that are closer than this along an axis have no order along it.
+_STRUCK = 5  # A line through a label is as bad as so many changes of side.
 
 Places = Mapping[str, complex]
 
@@ -28,13 +29,21 @@ def following(figure: Figure, pattern: Layout, renames: Mapping[str, str]) -> La
     }
     backward = frozenset(link for link in figure.links if _is_backward(link, known, turned))
     way = replace(pattern.arrangement, backward=backward)
+
+    def faults(layout: Layout) -> tuple[bool, int]:
+        return not layout.is_legible, disorder(
+            places, layout.places
+        ) + _STRUCK * layout.struck_by_arrows
+
+    # A way out of a module and back can end up within one level, unless panels are ignored.
+    ways = (way, replace(way, ignores_panels=True)) if figure.modules else (way,)
     layouts = []
-    for variant in _orderings(figure, list(known), turned):
-        layouts.append(layout := measure(variant, way))
-        if not (disorder(places, layout.places) or layout.overlaps):
+    for variant, own in product(_orderings(figure, list(known), turned), ways):
+        layouts.append(measure(variant, own))
+        if not any(faults(layouts[-1])):
             break
-    best = min(layouts, key=lambda own: (own.overlaps, disorder(places, own.places), -own.score))
-    return min(tidied(best), best, key=lambda own: disorder(places, own.places))
+    best = min(layouts, key=lambda layout: (faults(layout), -layout.score))
+    return min(tidied(best), best, key=faults)
 
 
 def disorder(before: Places, after: Places) -> int:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import html
 import textwrap
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 from itertools import zip_longest
 
 from flowgraph.views.diagram import style
@@ -68,10 +68,11 @@ def _badge_for_all(badge: str, cell: str = "") -> str:
 
 def node_label(node: Node) -> str:
     if node.kind == "losses":
-        rows = [
-            row(name, style.NOTE_SIZE, style.QUIET, 22, "i") + _drivers(own)
-            for name, own in zip_longest(_with_commas(node.names), node.drivers, fillvalue="")
-        ]
+        pairs = zip_longest(node.names, node.drivers, fillvalue=())
+        captions = [Caption(str(name), drivers=drivers) for name, drivers in pairs]
+        rows = _grouped(
+            captions, partial(row, size=style.NOTE_SIZE, colour=style.QUIET, width=22, tag="i")
+        )
         return table(*_shortened(rows), _mark(node.mark))
     badge = ' bgcolor="#ffffff" cellpadding="1"'
     return table(
@@ -86,7 +87,7 @@ def node_label(node: Node) -> str:
 
 def _drivers(names: Sequence[str]) -> str:
     arrow = "\N{LEFTWARDS ARROW}\N{NO-BREAK SPACE}"
-    return "".join(row(arrow + name, style.NOTE_SIZE, style.BLUE, 26, "b") for name in names)
+    return "".join(row(arrow + name, style.NOTE_SIZE, style.BLUE, 26) for name in names)
 
 
 def _mark(mark: str) -> str:
@@ -94,21 +95,26 @@ def _mark(mark: str) -> str:
 
 
 def link_label(captions: Sequence[Caption], mark: str = "", padding: int = 3) -> str:
-    """A link's label. Names that have the same notes are grouped above one copy of them."""
+    rows = _grouped(captions, partial(row, size=style.CAPTION_SIZE, width=20))
+    # The outer table keeps the words clear of the line.
+    inner = table(*_shortened(rows), _mark(mark) if rows else "")[1:-1]
+    return table(f"<tr><td>{inner}</td></tr>", padding=padding) if inner else ""
+
+
+def _grouped(captions: Sequence[Caption], name_row: Callable[[str], str]) -> list[str]:
+    """A row for each name. Those with the same notes and drivers stand above one copy of them."""
     alike: dict[tuple[tuple[str, ...], tuple[str, ...]], list[str]] = {}
     for caption in captions:
         alike.setdefault((caption.notes, caption.drivers), []).append(caption.name)
     rows: list[str] = []
     for (notes, drivers), names in sorted(alike.items(), key=lambda item: not any(item[0])):
         first = len(rows)
-        rows += [row(name, style.CAPTION_SIZE, width=20) for name in _with_commas(names)]
+        rows += map(name_row, _with_commas(names))
         if first:
             rows[first] = _SPACER + rows[first]
         rows[-1] += "".join(row(note, style.NOTE_SIZE, style.QUIET, 28) for note in notes)
         rows[-1] += _drivers(drivers)
-    # The outer table keeps the words clear of the line.
-    inner = table(*_shortened(rows), _mark(mark) if rows else "")[1:-1]
-    return table(f"<tr><td>{inner}</td></tr>", padding=padding) if inner else ""
+    return rows
 
 
 def _with_commas(names: Sequence[str]) -> list[str]:

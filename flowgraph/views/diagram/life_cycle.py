@@ -106,11 +106,15 @@ def _losses(
     drivers: Mapping[str, tuple[str, ...]],
 ) -> Node:
     """The list of some flows that take from one holder."""
-    texts = (filter(None, (name_for(x, model), amounts and amounts.text(x))) for x in flows)
+    names = [name_for(name, model) for name in flows]
+    if amounts:
+        names = [
+            f"{a}: {amounts.text(b)}".removesuffix(": ") for a, b in zip(names, flows, strict=True)
+        ]
     return Node(
         key,
         "losses",
-        tuple(map(": ".join, texts)),
+        tuple(names),
         module=module_of(_anchor_holder(model.flows[flows[0]])),
         subjects=flows,
         drivers=tuple(drivers[name] for name in flows) if drivers else (),
@@ -122,7 +126,7 @@ def _holder(holder: st.Holder, model: CheckedModel, drivers: tuple[str, ...]) ->
         holder.name,
         holder.kind,
         (name_for(holder.name, model),),
-        note=delay_time(holder, model) if holder.duration else "",
+        note=delay_time(holder, model) if holder.duration and not drivers else "",
         badge=badge(model.holders[holder.name].dims, model),
         module=module_of(holder.name),
         drivers=(drivers,) if drivers else (),

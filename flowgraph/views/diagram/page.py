@@ -42,7 +42,8 @@ class Layout:
     height: float
     overlaps: int  # The number of pairs of labels that overlap
     # The owner of each text that an arrow runs through, and BORDER + the module's name for each
-    # text that a module's border runs through
+    # text that a module's border runs through. A flow within one level counts too, under its
+    # source, since Graphviz draws it over its own label.
     struck: tuple[str, ...]
     crossings: int
     line_length: float  # The mean, in points
@@ -62,6 +63,10 @@ class Layout:
         return self.scale * style.NOTE_SIZE >= SMALLEST_TYPE and is_clear
 
     @property
+    def struck_by_arrows(self) -> int:
+        return sum(not key.startswith(BORDER) for key in self.struck)
+
+    @property
     def is_tangled(self) -> bool:
         return self.crossings > _MOST_CROSSINGS
 
@@ -69,7 +74,11 @@ class Layout:
     def score(self) -> float:
         """A score for ranking layouts: higher for large type, and lower for flaws and sprawl."""
         size = (self.scale + self._fit(*self.figure.frame or PAGE)) / 2
-        flaws = 0.2 * self.overlaps + 0.06 * len(self.struck) + 0.03 * self.crossings
+        flaws = (
+            0.2 * self.overlaps
+            + 0.06 * (len(self.struck) + self.struck_by_arrows)
+            + 0.03 * self.crossings
+        )
         way = self.arrangement
         awkwardness = 0.04 if way.is_ring else 0.4 if way.is_folded else 0
         awkwardness += 0.03 if way.direction == "TB" else 0
@@ -155,6 +164,13 @@ def measure(figure: Figure, arrangement: Arrangement) -> Layout:
     starts_before_end = np.all(boxes[:, None, :2] < boxes[None, :, 2:], axis=2)
     lengths = [np.abs(np.diff(line)).sum() for line in lines]
     centres = {x["name"]: complex(*map(float, x["pos"].split(","))) for x in objects if "pos" in x}
+    along = 1j if arrangement.direction == "TB" else 1
+    level = [
+        link.source
+        for link in figure.links
+        if link.kind == "flow" and link.source != link.target and figure.modules
+        if abs(((centres[link.source] - centres[link.target]) / along).real) < 1
+    ]
     borders = [
         BORDER + item["name"].removeprefix(MODULE_PREFIX)
         for item in objects
@@ -169,7 +185,7 @@ def measure(figure: Figure, arrangement: Arrangement) -> Layout:
         width=max(1, right - left),
         height=top - bottom + legend.height(figure, right - left),
         overlaps=int(np.triu(starts_before_end & starts_before_end.T, 1).sum()),
-        struck=(*(owner for owner, box in texts if _covers(box, points)), *borders),
+        struck=(*(owner for owner, box in texts if _covers(box, points)), *borders, *level),
         crossings=_crossings(lines),
         line_length=float(np.mean(lengths)) if lengths else 0,
         places={node.key: centres[node.key] for node in figure.nodes if node.key in centres},

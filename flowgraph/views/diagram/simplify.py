@@ -20,6 +20,7 @@ from flowgraph.views.diagram.figure import (
     module_of,
 )
 
+SHORTCUTS = "arrows that a longer path implies"
 _FEWEST_LEFT = 4
 _MOST_LINES_ON_AN_ARROW = 4
 _MOST_SHORTCUTS = 3
@@ -145,7 +146,7 @@ def without_shortcuts(figure: Figure) -> Figure:
         kept.append(link)
     if len(figure.links) - len(kept) <= _MOST_SHORTCUTS:
         return figure
-    omitted = (*figure.omitted, "arrows that a longer path implies")
+    omitted = (*figure.omitted, SHORTCUTS)
     return replace(figure, links=tuple(kept), omitted=omitted)
 
 

@@ -35,7 +35,7 @@ NODES = {
     "transfer": _shape("cds", INK, "#ffffff", margin="0.12,0.13"),
     "attribute": _shape("component", GREEN, "#ffffff"),
     "output": _shape(
-        "box", ORANGE, "#fcebc4", "filled,diagonals", margin="0.16,0.06", penwidth="1.5"
+        "box", PURPLE, "#f5e4ed", "filled,diagonals", margin="0.16,0.06", penwidth="1.5"
     ),
     "knot": _shape("diamond", QUIET, QUIET, "filled", **_DOT),
 }

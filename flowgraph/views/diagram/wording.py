@@ -38,7 +38,7 @@ def module_titles(model: CheckedModel) -> dict[str, str]:
     full = Counter(model.parsed.modules.values())
     for name, title in model.parsed.modules.items():
         if full[title] > 1 or not titles[name].strip():
-            titles[name] = f"{titles[name]} ({spoken(name)})"
+            titles[name] = f"{titles[name]} ({' '.join(map(spoken, name.split('.')))})"
         elif counts[titles[name]] > 1:
             titles[name] = title
     return titles
