@@ -104,6 +104,7 @@ SAMPLES = {
         )
     ],
     "meant": [adding(PLAIN, 'meant "On purpose"', "On purpose")],
+    "called": [adding(PLAIN, 'called "Moving on"', "Moving on")],
     "at": [
         changing("fry {} -> sea share 0.1 per day", "at upper", "at lower"),
         changing("fry -> pool {} share 0.1 per day", "at upper", "at lower"),

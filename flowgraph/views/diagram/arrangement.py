@@ -21,14 +21,14 @@ class Arrangement:
     backward: frozenset[Link]  # The links that point against the direction
     is_folded: bool = False
     is_ring: bool = False  # It is folded, and the figure has a cycle for the fold to show.
-    ignores_panels: bool = False  # Levels are given out across modules, not within each first.
+    loops_above: frozenset[str] = frozenset()  # The nodes whose loops are not at their side
     corners: Mapping[str, str] = field(default_factory=dict)  # Of modules' titles, such as "tl"
     margins: Mapping[str, int] = field(default_factory=dict)  # Of modules' panels, in points
 
 
 def adjustments(figure: Figure, way: Arrangement, key: str) -> Iterator[Arrangement]:
     """Variants of an arrangement that move what `key` names: a module's title or border, or a
-    holder's losses or level.
+    holder's losses or loop.
     """
     if (module := key.removeprefix(BORDER)) != key:
         for margin in (5, 18, 30, 45):
@@ -36,11 +36,11 @@ def adjustments(figure: Figure, way: Arrangement, key: str) -> Iterator[Arrangem
     if key in figure.modules:
         for corner in ("tr", "bl", "br"):
             yield replace(way, corners={**way.corners, key: corner})
-    elif figure.modules and not (way.ignores_panels or key.startswith(BORDER)):
-        yield replace(way, ignores_panels=True)
     for link in figure.links:
         if link.kind == "loss" and link.source == key:
             yield replace(way, backward=way.backward ^ {link})
+        elif link.source == link.target == key:
+            yield replace(way, loops_above=way.loops_above ^ {key})
 
 
 def arrangements(figure: Figure) -> Iterator[Arrangement]:

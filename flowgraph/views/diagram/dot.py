@@ -26,16 +26,29 @@ def to_dot(figure: Figure, arrangement: Arrangement) -> str:
         labelloc="t",
         pad="0.15",
     )
-    if arrangement.ignores_panels:
-        graph.attr(newrank="true")
     if len(figure.nodes) > _MOST_NODES_TO_POLISH:
         graph.attr(nslimit="2", mclimit="0.3")
     graph.attr("node", fontname=style.FONT, margin="0.1,0.04", height="0.38", width="0.6")
     graph.attr("edge", fontname=style.FONT)
     _add_nodes(graph, figure, arrangement, "", figure.shared_badge(""))
+    detours = _detours(figure)
     for index, link in enumerate(figure.links):
-        _add_link(graph, link, f"l{index}", link in arrangement.backward)
+        padding = 10 if link in detours else 6 if link.source == link.target else 3
+        _add_link(graph, link, f"l{index}", arrangement, padding)
     return str(graph.source)
+
+
+def _detours(figure: Figure) -> set[Link]:
+    """The flows that leave a module for a holder from which another comes straight back.
+
+    Graphviz leaves no level for that holder, and bends the arrow closely over its own label.
+    """
+    homes = {node.key: node.module for node in figure.nodes}
+    flows = [link for link in figure.links if link.kind == "flow"]
+    returns = {
+        (x.source, homes[x.target]) for x in flows if homes[x.target] and not homes[x.source]
+    }
+    return {link for link in flows if (link.target, homes[link.source]) in returns}
 
 
 def _rank_gap(figure: Figure) -> str:
@@ -67,9 +80,8 @@ def _add_nodes(
                 _add_nodes(box, figure, arrangement, name, badge_above or badge)
 
 
-def _add_link(graph: Digraph, link: Link, key: str, is_backward: bool) -> None:
+def _add_link(graph: Digraph, link: Link, key: str, arrangement: Arrangement, padding: int) -> None:
     attributes = {**style.link_looks(link.kind, link.mark), "id": key}
-    padding = 6 if link.source == link.target else 3
     if link.share is not None:
         attributes |= style.weighted(link.share)
         padding += round(float(attributes["penwidth"]) / 2)
@@ -79,7 +91,9 @@ def _add_link(graph: Digraph, link: Link, key: str, is_backward: bool) -> None:
         attributes["minlen"] = "0"  # Beside its holder, where it makes the figure no longer.
     elif link.kind == "flow":
         attributes["weight"] = "4"
-    if is_backward:
+    if link.source == link.target and link.source in arrangement.loops_above:
+        attributes |= {"tailport": "nw", "headport": "ne"}
+    if link in arrangement.backward:
         if "arrowhead" in attributes:
             attributes["arrowtail"] = attributes.pop("arrowhead")
         graph.edge(link.target, link.source, dir="back", **attributes)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import combinations, product
+from itertools import combinations
 
 from flowgraph.views.diagram.figure import Figure, Link
 from flowgraph.views.diagram.page import Layout, measure, tidied
@@ -35,11 +35,9 @@ def following(figure: Figure, pattern: Layout, renames: Mapping[str, str]) -> La
             places, layout.places
         ) + _STRUCK * layout.struck_by_arrows
 
-    # A way out of a module and back can end up within one level, unless panels are ignored.
-    ways = (way, replace(way, ignores_panels=True)) if figure.modules else (way,)
     layouts = []
-    for variant, own in product(_orderings(figure, list(known), turned), ways):
-        layouts.append(measure(variant, own))
+    for variant in _orderings(figure, list(known), turned):
+        layouts.append(measure(variant, way))
         if not any(faults(layouts[-1])):
             break
     best = min(layouts, key=lambda layout: (faults(layout), -layout.score))

@@ -42,8 +42,7 @@ class Layout:
     height: float
     overlaps: int  # The number of pairs of labels that overlap
     # The owner of each text that an arrow runs through, and BORDER + the module's name for each
-    # text that a module's border runs through. A flow within one level counts too, under its
-    # source, since Graphviz draws it over its own label.
+    # text that a module's border runs through
     struck: tuple[str, ...]
     crossings: int
     line_length: float  # The mean, in points
@@ -164,13 +163,6 @@ def measure(figure: Figure, arrangement: Arrangement) -> Layout:
     starts_before_end = np.all(boxes[:, None, :2] < boxes[None, :, 2:], axis=2)
     lengths = [np.abs(np.diff(line)).sum() for line in lines]
     centres = {x["name"]: complex(*map(float, x["pos"].split(","))) for x in objects if "pos" in x}
-    along = 1j if arrangement.direction == "TB" else 1
-    level = [
-        link.source
-        for link in figure.links
-        if link.kind == "flow" and link.source != link.target and figure.modules
-        if abs(((centres[link.source] - centres[link.target]) / along).real) < 1
-    ]
     borders = [
         BORDER + item["name"].removeprefix(MODULE_PREFIX)
         for item in objects
@@ -185,7 +177,7 @@ def measure(figure: Figure, arrangement: Arrangement) -> Layout:
         width=max(1, right - left),
         height=top - bottom + legend.height(figure, right - left),
         overlaps=int(np.triu(starts_before_end & starts_before_end.T, 1).sum()),
-        struck=(*(owner for owner, box in texts if _covers(box, points)), *borders, *level),
+        struck=(*(owner for owner, box in texts if _covers(box, points)), *borders),
         crossings=_crossings(lines),
         line_length=float(np.mean(lengths)) if lengths else 0,
         places={node.key: centres[node.key] for node in figure.nodes if node.key in centres},

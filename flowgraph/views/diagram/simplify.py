@@ -101,7 +101,10 @@ def without_parameters(figure: Figure) -> Figure:
         is_quiet = node.mark in ("", UNCHANGED, NEIGHBOUR)
         return node.kind == "parameter" and is_quiet and node.key not in fed
 
-    return bypassed(figure, is_plain, "parameters")
+    figure = bypassed(figure, is_plain, "parameters")
+    ends = {end for link in figure.links for end in (link.source, link.target)}
+    nodes = (node for node in figure.nodes if node.mark != NEIGHBOUR or node.key in ends)
+    return replace(figure, nodes=tuple(nodes))
 
 
 def bypassed(figure: Figure, is_left_out: Callable[[Node], bool], what: str) -> Figure:
