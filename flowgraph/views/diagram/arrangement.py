@@ -20,13 +20,15 @@ class Arrangement:
     direction: str  # "LR" or "TB"
     backward: frozenset[Link]  # The links that point against the direction
     is_folded: bool = False
+    is_ring: bool = False  # It is folded, and the figure has a cycle for the fold to show.
+    loops_above: frozenset[str] = frozenset()  # The nodes whose loops are not at their side
     corners: Mapping[str, str] = field(default_factory=dict)  # Of modules' titles, such as "tl"
     margins: Mapping[str, int] = field(default_factory=dict)  # Of modules' panels, in points
 
 
 def adjustments(figure: Figure, way: Arrangement, key: str) -> Iterator[Arrangement]:
-    """Variants of an arrangement that move what `key` names: a module's title or border, or the
-    losses of a holder.
+    """Variants of an arrangement that move what `key` names: a module's title or border, or a
+    holder's losses or loop.
     """
     if (module := key.removeprefix(BORDER)) != key:
         for margin in (5, 18, 30, 45):
@@ -37,6 +39,8 @@ def adjustments(figure: Figure, way: Arrangement, key: str) -> Iterator[Arrangem
     for link in figure.links:
         if link.kind == "loss" and link.source == key:
             yield replace(way, backward=way.backward ^ {link})
+        elif link.source == link.target == key:
+            yield replace(way, loops_above=way.loops_above ^ {key})
 
 
 def arrangements(figure: Figure) -> Iterator[Arrangement]:
@@ -65,7 +69,7 @@ def arrangements(figure: Figure) -> Iterator[Arrangement]:
         # A cycle that lies wholly on the way back now closes along the direction.
         backward -= {link for link in closing if link.target in returning}
         for direction in ("LR", "TB"):
-            yield Arrangement(direction, backward | aside, is_folded=True)
+            yield Arrangement(direction, backward | aside, is_folded=True, is_ring=bool(closing))
 
 
 def _break_cycles(figure: Figure) -> tuple[nx.DiGraph, frozenset[Link]]:
