@@ -117,4 +117,4 @@ class Growth(DrawnAnalysis):
     def _diagram_footer(self) -> tuple[str, ...]:
         from flowgraph.views.diagram.caveats import caveats
 
-        return caveats({"": self._model}, len(self.warnings), self._study.sources.synthetic)
+        return caveats({"": self._study.model}, len(self.warnings), self._study.sources.synthetic)

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from flowgraph.diagnostics import counted, listing
-from flowgraph.model.flow_network import surviving_exits
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.runner import KNOWN_FAULT, Outcome, Runner
 from flowgraph.runtime.setup.binding import Binding
@@ -69,7 +68,7 @@ def run_report(
     document.add("The model", overview_html(document, model))
     document.add("Results", _results(document, outcome))
     ledgers = [item for item in outcome.ledgers if len({e.name for e in item.entries}) > 1]
-    losses = loss_panels(ledgers, Names(outcome.called), surviving_exits(model))
+    losses = loss_panels(ledgers, Names(outcome.called), outcome.survivors)
     moved = amounts_html(document, model, amounts) if amounts else None
     document.add("Ledger", moved, document.plots(losses), map(ledger_html, ledgers))
     document.add("What the model does", explanation_html(reading.explanation, model))
@@ -94,7 +93,7 @@ def saved_report(outcome: Outcome) -> Document:
     )
     document.add(
         "Ledger and risks" if outcome.risks else "Ledger",
-        document.plots(loss_panels(outcome.ledgers)),
+        document.plots(loss_panels(outcome.ledgers, Names(outcome.called), outcome.survivors)),
         tables,
     )
     reasons = [[breakable(name), outcome.reasons.get(name, "")] for name in outcome.assumed]
