@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from flowgraph.api.optima import optimise
     from flowgraph.api.results import Results
     from flowgraph.api.saved import open as open
+    from flowgraph.api.saved import pack
     from flowgraph.api.sensitivities import sensitivity
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "growth",
     "load",
     "optimise",
+    "pack",
     "sensitivity",
 ]
 
@@ -47,6 +49,7 @@ _HOMES = {
     "growth": "growth_rates",
     "open": "saved",  # Not in `__all__`, where it would hide Python's own.
     "optimise": "optima",
+    "pack": "saved",
     "sensitivity": "sensitivities",
 }
 

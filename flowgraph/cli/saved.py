@@ -84,33 +84,11 @@ def pack(
 ) -> None:
     """Pack a model with its data, options and results, for a colleague."""
     from flowgraph.analysis.risks import thresholds_of
-    from flowgraph.api.model import open_runner
-    from flowgraph.api.packs import write_pack
-    from flowgraph.api.reruns import as_it_was_run, differences
-    from flowgraph.api.saved import SavedResults
-    from flowgraph.data.results.run_writers import RESULT_SUFFIXES
-    from flowgraph.diagnostics import fail
+    from flowgraph.api.saved import pack_run
     from flowgraph.views.progress import progress_bar
 
-    saved, thresholds = None, thresholds_of(pairs(below, "--below", "OUTPUT=VALUE"))
-    if Path(model).suffix.lower() not in RESULT_SUFFIXES:
-        runner = open_runner(model)
-    elif options != type(options)(threads=options.threads) or below:
-        fail(
-            "bad-option",
-            "A saved run is packed with its own options.",
-            None,
-            "Name the model to change them.",
-        )
-    else:
-        saved = SavedResults(Path(model))._outcome
-        (runner, options), thresholds = (
-            as_it_was_run(Path(model), saved, None),
-            saved.record.get("below", {}),
-        )
+    thresholds = thresholds_of(pairs(below, "--below", "OUTPUT=VALUE"))
     with progress_bar("Running", os.isatty(2)) as progress:
-        outcome = write_pack(out, runner, options, thresholds, progress)
-    if saved and (differing := differences(saved, outcome, model)):
-        print(f"warning: {differing} `flowgraph rerun` says what has changed.", file=sys.stderr)
+        outcome = pack_run(model, out, options, thresholds, progress)
     _print(outcome, True)
     _announce(out)

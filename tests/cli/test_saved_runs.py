@@ -200,6 +200,16 @@ def test_a_pack_gives_the_same_numbers_elsewhere(
     xr.testing.assert_identical(flowgraph.open("again.nc")["left"], wanted)
 
 
+def test_python_packs_a_model_and_warns_if_a_saved_run_is_not_repeated(pond, bench):
+    packed = flowgraph.pack(flowgraph.load("pond"), "gift.zip", seed=3, set={"stocked": 5})
+    wanted = flowgraph.load("pond").run(seed=3, set={"stocked": 5})
+    xr.testing.assert_identical(packed["left"], wanted["left"])
+    flowgraph.load("pond").run().save("r.nc")
+    path = bench.folder / "pond.flow"
+    path.write_text(path.read_text() + "\nflow extra: frogs ->  share 0.5 per year\n")
+    assert "says what has changed" in flowgraph.pack("r.nc", "later.zip").warnings[-1]
+
+
 def test_a_damaged_or_edited_file_is_refused_or_flagged(pond, bench, command):
     for file in FORMATS:
         pond.run(replicates=2).save(file)
