@@ -18,6 +18,7 @@ from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.views.command_flags import every_flag
 from flowgraph.views.report.markup import bullets, join, prose, tag, text_table
+from flowgraph.views.summaries.caveats import SYNTHETIC
 
 if TYPE_CHECKING:
     from flowgraph.api.analyses import Analysis
@@ -61,18 +62,16 @@ def _compare(
     """Each model runs as its file says, and the page's settings as one more file would."""
     from flowgraph.api.comparisons import carried_out, planned, question, warnings_of
 
-    folder, runners = session.folder, []
-    for name in asked.texts("models"):
-        if name == PAGE_SETTINGS:
-            path = folder.root / "these_settings.flow"
-            runners.append(folder.open(path, {path: scenario_text(current, options, path)}))
-        else:
-            runners.append(folder.open(folder.file(name)))
+    names = asked.texts("models")
+    if list(names) == [PAGE_SETTINGS]:
+        runners, shared = [current], options
+    else:
+        runners = [_runner(session, name, current, options) for name in names]
+        shared = replace(options, set={}, inputs={}, choose={}, save=())
+        if options.year is not None:
+            first, last = options.span(current.prepare(options)[0].timing)
+            shared = replace(shared, year=None, start=first, end=last)
     across, hindcast = asked.lists("across"), asked.text("hindcast") or None
-    shared = replace(options, set={}, inputs={}, choose={}, save=())
-    if options.year is not None:
-        first, last = options.span(current.prepare(options)[0].timing)
-        shared = replace(shared, year=None, start=first, end=last)
     if len(runners) < 2 and not hindcast and not any(len(own) > 1 for own in across.values()):
         hint = "Tick a second scenario or model, or two options of a choice."
         fail("bad-option", "There is only one thing to compare.", None, hint)
@@ -84,6 +83,16 @@ def _compare(
     return carried_out(plan, warnings_of(plan), progress)
 
 
+def _runner(session: Session, name: str, current: Runner, options: RunOptions) -> Runner:
+    folder = session.folder
+    if name != PAGE_SETTINGS:
+        return folder.open(folder.file(name))
+    if not (options.set or options.inputs or options.choose):
+        return current
+    path = folder.root / "these_settings.flow"
+    return folder.open(path, {path: scenario_text(current, options, path)})
+
+
 def findings_json(analysis: Analysis) -> dict[str, Any]:
     findings = analysis._findings.reworded(in_page_words)
     sections = (
@@ -93,6 +102,7 @@ def findings_json(analysis: Analysis) -> dict[str, Any]:
     return {
         "title": findings.title,
         "subtitle": prose(findings.subtitle),
+        "synthetic": prose("; ".join(note for note in findings.notes if SYNTHETIC in note)),
         "warnings": bullets(findings.warnings),
         "tables": join(sections),
         "notes": bullets(findings.notes),

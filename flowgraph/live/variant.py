@@ -53,7 +53,10 @@ def scenario_text(runner: Runner, options: RunOptions, path: Path) -> str:
     for name in others:
         message = f"A scenario cannot hold this setting of `{st.own_name(name)}`."
         fail("cannot-write", message, None, "Reset it, or make the change in the model's text.")
+    command = command_line(["run", path.name, *run_flags(options)])
     head = [
+        "# Kept from the workbench. This gives the same numbers:",
+        *(f"#   {line}" for line in command.splitlines()),
         f'model "{quotable(parsed.title)}: {quotable(path.stem.replace("_", " "))}"',
         f'extends "{_quotable_path(reference_to(parsed.path, path))}"',
     ]

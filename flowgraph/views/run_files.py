@@ -10,6 +10,7 @@ from flowgraph.data.atomic_write import check_spares, check_writable
 from flowgraph.data.results.analysis_writers import write_tables
 from flowgraph.data.results.run_writers import RESULT_SUFFIXES, check_destination, write_results
 from flowgraph.data.results.size_limits import ResultSize, check_size
+from flowgraph.diagnostics import fail
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.runner import Outcome
 from flowgraph.runtime.saved_runs import full_record
@@ -22,6 +23,9 @@ _PLOT_SUFFIXES = (".svg", ".png", ".pdf")  # Not imported, since that would load
 
 def check_run_file(path: Path, kept: Collection[Path]) -> None:
     """Refuses, before the run, a path that cannot be written or is one of `kept`."""
+    if path.suffix.lower() == ".html":
+        hint = "For a report, use `flowgraph report MODEL` with the options of the run."
+        fail("cannot-write", f"A run cannot be saved as `{path.name}`.", None, hint)
     check_writable(path, (*RESULT_SUFFIXES, *_PLOT_SUFFIXES))
     if path.suffix.lower() in RESULT_SUFFIXES:
         check_destination(path, kept)

@@ -67,7 +67,7 @@ def test_every_file_has_the_caveats(pond, command, words):
         for said in (
             "synthetic",
             "nothing of herons",
-            "fallback for 12 steps",
+            "fallback for 12 months",
             "pond.flow, line 12",
             "stocked",
         ):

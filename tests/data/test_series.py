@@ -176,7 +176,7 @@ def test_data_that_stop_short(bind, refusal):
 def test_a_fallback_covers_the_ends_but_not_gaps(bind, refusal):
     bound = bind("date,v 2020-01-02,1", january(1, 4), may_stop=True)
     assert_array_equal(bound.values[:, 0], [NAN, 1, NAN, NAN])
-    assert "2 steps after the data end (2020-01-03 to 2020-01-04)" in bound.notes[1]
+    assert "2 days after the data end (2020-01-03 to 2020-01-04)" in bound.notes[1]
     refusal("data-gap", bind, GAPPY, january(1, 9), may_stop=True)
 
 

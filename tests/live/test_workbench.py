@@ -102,10 +102,21 @@ def test_a_seasons_jpe_from_three_raw_files_to_a_report(tab, server, tmp_path):
     report = download(tab, '[data-download="report.html"]')
     assert "495,498" in report and "brood 2021" in report and "Synthetic data." not in report
 
+    tab.click("#tab-compare")  # It must start from the page's own data and females.
+    tab.click("[id='across-heat.egg_mortality-title']")
+    for form in ("polynomial", "none"):
+        tab.check(f"[id='across heat.egg_mortality/{form}']")
+    tab.click("#start-compare")
+    tab.wait_for_selector("#compare tr:has-text('495,498')")
+    assert "synthetic" not in tab.inner_text("#compare .found")
+
     tab.click("#keep")
     tab.keyboard.type("brood 2021\n")
     tab.wait_for_selector("#notice :text('brood 2021.flow')")
     kept = flowgraph.load(server.folder / "brood 2021.flow").run(deterministic=True)
+    assert (
+        "run 'brood 2021.flow' --deterministic\n" in (server.folder / "brood 2021.flow").read_text()
+    )
     assert kept["jpe"].item() == pytest.approx(495_498, abs=0.5)
 
     tab.fill("#run-year", "2019")

@@ -240,7 +240,7 @@ def _structures(
     for text in across:
         if not any(text in made for made in found):
             if (across[text] and not isinstance(across[text][0], str)) or re.match(
-                r"[-+\d.]", "".join(map(str, across[text][:1]))
+                r"[-+\d.]|x[\d.]", "".join(map(str, across[text][:1]))
             ):
                 full_target(
                     text, _parsed(runner, {}), (st.Param, st.Draw, st.Input), "param or input"

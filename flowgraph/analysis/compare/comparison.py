@@ -70,6 +70,11 @@ class Compared:
     record: dict[str, Any]
     origins: frozenset[Path]
 
+    def source_name(self, source: str) -> str:
+        """The word for a source of variance. Files alone may be scenarios as well as structures."""
+        has_choices = any(item.choices for item in self.alternatives)
+        return "model" if source == "structure" and not has_choices else source
+
 
 class Plan:
     """A comparison, checked as far as it can be before anything runs."""
@@ -140,7 +145,8 @@ class Plan:
                 "bad-option", "The models have no output in common.", None, ".\n".join(notes) + "."
             )
         self.notes += notes
-        return shared
+        front = self.models[0].parsed.dashboard if self.models else ()
+        return list(dict.fromkeys([*(name for name in front if name in shared), *shared]))
 
     def run(self, progress: Progress | None = None) -> Compared:
         names = list(dict.fromkeys([*self.shown, *self.below]))

@@ -147,6 +147,9 @@ def opening_lines(
         remarks.append(
             f"The fit was given {listing(map(st.own_name, given))}. Give the same to run it alike."
         )
+    remarks.append(
+        "A run of it draws new luck from the start, and does not follow the observations."
+    )
     for remark in remarks:
         yield textwrap.fill(remark, 100, initial_indent="# ", subsequent_indent="# ")
     yield f'model "{quotable(model.parsed.title)}, {adjective}"'

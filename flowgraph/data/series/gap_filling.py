@@ -144,7 +144,8 @@ def coverage_notes(
     for steps, side in ((before, "before the data begin"), (after, "after the data end")):
         if len(steps):
             when = _from_to(timeline.describe(steps[0]), timeline.describe(steps[-1]))
-            yield f"used the fallback for {counted(len(steps), 'step')} {side} ({when})"
+            span = counted(len(steps), timeline.step or "step")
+            yield f"used the fallback for {span} {side} ({when})"
 
 
 def _missing_notes(

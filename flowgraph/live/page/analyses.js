@@ -78,7 +78,7 @@ function redraw(form, parts) {
   }
 }
 
-function findings({ key, title, subtitle, warnings, tables, notes, is_model: isModel }) {
+function findings({ key, title, subtitle, warnings, synthetic, tables, notes, is_model: isModel }) {
   const saver = (path, words, kind) => html("button", { class: kind, "data-saves": path, click: ({ target }) => download(target, path, { key }) }, words);
   return [
     html("p", { class: "caution outdated" }, "The model or its settings have changed since this was run."),
@@ -87,6 +87,7 @@ function findings({ key, title, subtitle, warnings, tables, notes, is_model: isM
       isModel && html("button", { id: "keep-fit", click: () => keepModel(key) }, "Keep as a model…"),
     ),
     html("p", { class: "remark" }, markup(subtitle)),
+    synthetic && html("p", { class: "caution" }, html("b", {}, "Caution: "), markup(synthetic), "."),
     warnings && html("div", { class: "warning" }, markup(warnings)),
     html("img", { src: address("picture", { key }), alt: `The findings for ${title}, which the tables below give in numbers` }),
     markup(tables),

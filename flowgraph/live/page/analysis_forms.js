@@ -3,9 +3,9 @@
 import { html, inWords, menuOf } from "./dom.js";
 
 const PAGE_SETTINGS = "*";
-const OFFERED = ["self", "original", "scenario"];
+const OFFERED = ["original", "self", "scenario"];
 const METHODS = [["elasticity", "Small changes (quick)"], ["morris", "Screening (Morris)"], ["sobol", "Shares of variance (Sobol)"]];
-const HINDCASTS = [["", "Compare their results"], ["rolling", "Score forecasts of each year from earlier ones"], ["leave-one-out", "Score forecasts of each year from all others"]];
+const HINDCASTS = [["", "Compare their results"], ["rolling", "Forecast from earlier years"], ["leave-one-out", "Forecast from all other years"]];
 
 const tick = (name, value, words, isTicked, type = "checkbox") =>
   html("label", { class: "tick" }, html("input", { type, id: `${name}/${value}`, name, value, checked: isTicked && "" }), html("span", {}, words));
@@ -18,20 +18,22 @@ const years = (title, id) => field(title, html("input", { id, name: "years", pla
 
 export function compareForm(models, outline, hasChanges) {
   const near = models.filter(({ relation }) => OFFERED.includes(relation));
-  const rank = ({ relation }) => ["original", "self", "scenario"].indexOf(relation);
+  const rank = ({ relation }) => OFFERED.indexOf(relation);
   const notes = { self: " as written", original: ", the original" };
-  const entry = ({ id, relation }) => tick("models", id, id + (notes[relation] ?? ""), relation === "self");
+  const file = ({ id, relation }) => tick("models", id, id + (notes[relation] ?? ""));
+  // What is ticked at first is what the page shows, with its data and settings.
+  const shown = ({ id }) => tick("models", PAGE_SETTINGS, hasChanges ? `${id} with this page's settings and data` : id, true);
+  const entry = (model) => (model.relation === "self" ? [hasChanges && file(model), shown(model)] : file(model));
   const structures = outline.choices.map(({ name, options }) =>
     fold(`across-${name}`, inWords(name.split(".").at(-1)), options.map((option) => tick(`across ${name}`, option, inWords(option)))));
   return [
     group(
       "Scenarios", near.sort((a, b) => rank(a) - rank(b)).map(entry),
-      hasChanges && tick("models", PAGE_SETTINGS, "with the settings on this page"),
       fold("other-models", "Other models", models.filter((model) => !near.includes(model)).map(entry)),
-      remark("The first ticked is the baseline. Each runs as its file says, on this page's dates, replicates and seed."),
+      remark("The first ticked is the baseline. Each file keeps its own data and values, but all take this page's dates, replicates and seed."),
     ),
     structures.length && group("Structures", structures),
-    group("Results", fold("compare-outputs", "All, or only these", outline.outputs.map((name) => tick("outputs", name, inWords(name))))),
+    group("Results", fold("compare-outputs", "Choose results", outline.outputs.map((name) => tick("outputs", name, inWords(name))))),
     outline.observed.length && [field("Question", menuOf({ id: "hindcast", name: "hindcast" }, HINDCASTS)), html("div", { class: "for-hindcast" }, years("Years to score", "scored-years"))],
     start("start-compare", "Compare"),
   ];
@@ -50,8 +52,8 @@ export function analyseForm(outline) {
     ),
     html(
       "div", { class: "for-sensitivity" }, field("Method", menuOf({ id: "method", name: "method" }, METHODS)),
-      fold("varied", "All params, or only these", ticks("sensitivity")),
-      fold("studied", "All results, or only these", outline.outputs.map((name) => tick("outputs", name, inWords(name)))),
+      fold("varied", "Choose params", ticks("sensitivity")),
+      fold("studied", "Choose results", outline.outputs.map((name) => tick("outputs", name, inWords(name)))),
     ),
     html(
       "div", { class: "for-fit" },

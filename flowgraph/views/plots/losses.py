@@ -38,7 +38,8 @@ def loss_panels(ledgers: Sequence[Ledger], names: Names, survivors: Collection[s
                 title += f": {names.of(ledger.holders[0])}" + " onward" * (len(ledger.holders) > 1)
             inward = (entry for entry in ledger.entries if entry.kind in ("start", "entered"))
             whole = sum(entry.values.mean() for entry in inward)
-            draw = partial(_draw, losses, ends, ledger.unit, whole)
+            kept = sum(own.values.mean() for own in ledger.entries if own.kind == "remaining")
+            draw = partial(_draw, losses, ends, ledger.unit, whole, kept)
             panels.append(Panel(title, draw, height=1 + 0.17 * (len(losses) + len(ends))))
     return panels
 
@@ -70,7 +71,9 @@ def _ranked(exits: list[_Exit], most: int) -> list[_Exit]:
     return [*exits[: most - 1], _Exit(f"{len(rest)} others", np.sum(rest, axis=0))]
 
 
-def _draw(losses: list[_Exit], ends: list[_Exit], unit: str, whole: float, axes: Axes) -> None:
+def _draw(
+    losses: list[_Exit], ends: list[_Exit], unit: str, whole: float, remaining: float, axes: Axes
+) -> None:
     sample = np.array([item.values for item in (*losses, *ends)])
     means, rows, count = sample.mean(axis=1), np.arange(len(sample)), len(losses)
     lost = axes.barh(rows[:count], means[:count], height=0.7, color=COLOURS[0], alpha=0.75)
@@ -85,7 +88,10 @@ def _draw(losses: list[_Exit], ends: list[_Exit], unit: str, whole: float, axes:
         tips, what = np.maximum(means, high), "mean total over the run, and 90% interval"
     value_axis(axes.xaxis, unit, most_ticks=4, what=what)
     if (means >= 0).all() and whole > 0:
-        axes.set_xlabel(f"{axes.get_xlabel()}\nPercentages are of all that came in.")
+        rest = (
+            f"; {remaining / whole:.1%} is still in the model" if remaining > 0.0005 * whole else ""
+        )
+        axes.set_xlabel(f"{axes.get_xlabel()}\nPercentages are of all that came in{rest}.")
         for row, share in enumerate(means / whole):
             text = f"{share:.1%}" if share >= 0.0005 else "<0.1%"
             place = (tips[row], row)

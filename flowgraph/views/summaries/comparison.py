@@ -25,7 +25,8 @@ _VERDICTS = {
 }
 _SOURCES = {
     "scenario": "which scenario is run",
-    "structure": "which model, or which option of a choice, is run",
+    "structure": "which option of each choice is taken",
+    "model": "which model is run",
     "parameters": "the draws of uncertain params",
     "noise": "chance within a run",
 }
@@ -318,6 +319,7 @@ def _variance(table: DataFrame, compared: Compared) -> Iterator[Section]:
         [subject(next(group.itertuples())), *map(_percent, group.share)]
         for _, group in table[table.source.isin(sources)].groupby(["output", "label"], sort=False)
     ]
+    sources = list(map(compared.source_name, sources))
     meanings = "; ".join(f"`{source}` means {_SOURCES[source]}" for source in sources)
     yield Section(
         "Where the variance of each result comes from",

@@ -40,7 +40,8 @@ def comparison_figure(compared: Compared, names: Names, time_label: str, subtitl
     risks = list(tables["risks"].groupby(["output", "label"], sort=False))
     for (output, label), rows in risks[:_MOST_RISKS]:
         strips.append(risk_strip(names.of(str(output), str(label)), rows, alternatives))
-    strips += variance_strips(tables["variance"], shown)
+    sources = tables["variance"].source.map(compared.source_name)
+    strips += variance_strips(tables["variance"].assign(source=sources), shown)
     remarks = [_reading(alternatives, shown), subtitle]
     if len(shown) < len(keys):
         remarks.append(f"Shown: {len(shown)} of {len(keys)} results; --output picks others.")

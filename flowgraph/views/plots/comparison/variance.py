@@ -17,6 +17,7 @@ from flowgraph.views.plots.panels import Strip, draw_key_below, head
 _SOURCES = {
     "scenario": ("the scenario", "#3B3B6D", "white"),
     "structure": ("the structure", "#8C510A", "white"),
+    "model": ("which model is run", "#8C510A", "white"),
     "parameters": ("uncertain parameters", "#DFC27D", "black"),
     "noise": ("chance", "#CCCCCC", "black"),
 }
