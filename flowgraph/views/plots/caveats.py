@@ -16,7 +16,7 @@ from flowgraph.views.plots.style import MARGIN_INCHES, PAGE_WIDTH_INCHES, reserv
 from flowgraph.views.summaries.caveats import SYNTHETIC, Caveat
 
 _MOST_NAMES, _MOST_ITEMS, _MOST_LINES = 4, 3, 3
-_LETTERS_ACROSS = 112
+_LETTERS_ACROSS = 105
 _LINE_INCHES, _HEADING_INCHES = 0.125, 0.9
 _ALARM = "#A03000"
 # Notes on values that the data did not give come first, so that no cap hides them.

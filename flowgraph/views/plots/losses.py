@@ -17,6 +17,7 @@ from flowgraph.views.plots.scales import value_axis
 from flowgraph.views.plots.style import COLOURS
 
 _MOST_LOSSES, _MOST_ENDS = 14, 4
+_DIRECTIONS = {"along", "down", "from", "into", "out", "past", "through", "to", "up"}
 
 
 class _Exit(NamedTuple):
@@ -54,7 +55,8 @@ def _exits(
     for entry in (entry for entry in ledger.entries if entry.values.any()):
         name = names.of(entry.name)
         if entry.kind == "lost":
-            losses.append(_Exit(f"during {name}", entry.values))
+            when = "on the way" if name.split()[0] in _DIRECTIONS else "during"
+            losses.append(_Exit(f"{when} {name}", entry.values))
         elif entry.kind == "left" and entry.name in alive:
             ends.append(_Exit(name, entry.values))
         elif entry.kind == "left":
