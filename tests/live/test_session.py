@@ -1,10 +1,12 @@
 """Settings, variants, charts and turns, without a server."""
 
 import asyncio
+import io
 import shlex
 import threading
 
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -87,7 +89,11 @@ def test_the_variant_and_its_command_give_the_same_table(tmp_path, monkeypatch):
     assert command in text
     ran = CliRunner().invoke(app, [*shlex.split(command)[1:], "--out", "again.csv"])
     assert ran.exception is None
-    assert (elsewhere / "again.csv").read_bytes() == run.table(".csv")[1]
+    again, shown = (pd.read_csv(own) for own in ("again.csv", io.BytesIO(run.table(".csv")[1])))
+    # Their notes differ, since the variant's values are marked as assumed.
+    pd.testing.assert_frame_equal(
+        again.drop(columns="notes"), shown.drop(columns="notes"), check_exact=True
+    )
 
 
 def test_controls_start_from_the_command_line_and_follow_the_choices(tmp_path):

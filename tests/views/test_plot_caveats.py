@@ -92,4 +92,4 @@ def test_an_analysis_names_its_synthetic_data():
 
 def test_a_saved_diagram_of_growth_has_its_caveats(tmp_path):
     flowgraph.growth("turtle").save(tmp_path / "turtle.svg")
-    assert "Assumed:" in (tmp_path / "turtle.svg").read_text(encoding="utf-8")
+    assert "1 assumed value" in (tmp_path / "turtle.svg").read_text(encoding="utf-8")

@@ -7,7 +7,7 @@ function filled(element, attributes, children) {
     if (typeof value === "function") element.addEventListener(name, value);
     else if (value !== null && value !== undefined && value !== false) element.setAttribute(name, value);
   }
-  element.append(...children.flat(2).filter(Boolean));
+  element.append(...children.flat(Infinity).filter(Boolean));
   return element;
 }
 
@@ -25,7 +25,7 @@ export function markup(escaped) {
 
 export const inWords = (name) => name.replaceAll("_", " ");
 
-export const fill = (element, ...children) => element.replaceChildren(...children.flat(3).filter(Boolean));
+export const fill = (element, ...children) => element.replaceChildren(...children.flat(Infinity).filter(Boolean));
 
 /** Redraws, and gives the focus back to the element of the same id. */
 export function keepingFocus(draw) {
