@@ -52,6 +52,7 @@ def test_only_what_no_model_text_can_show_lacks_an_example():
         "outside-folder",
         "bad-results",
         "changed-elsewhere",
+        "workbench-fault",
         "cannot-write",
         "no-graphviz",
         "unsafe-cache",

@@ -104,7 +104,7 @@ def test_a_seasons_jpe_from_three_raw_files_to_a_report(tab, server, tmp_path):
 
     tab.click("#tab-compare")  # It must start from the page's own data and females.
     tab.click("[id='across-heat.egg_mortality-title']")
-    for form in ("polynomial", "none"):
+    for form in ("polynomial", "exponential"):
         tab.check(f"[id='across heat.egg_mortality/{form}']")
     tab.click("#start-compare")
     tab.wait_for_selector("#compare tr:has-text('495,498')")

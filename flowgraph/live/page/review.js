@@ -34,7 +34,8 @@ export class Review {
     this.wait();
     this.#wanted = subject;
     if (subject === this.#shown) document.body.dataset.review = "ready";
-    else this.#timer = setTimeout(() => this.#load(subject, settings, structure), STILL_MS);
+    const isUnranked = structure && structure !== this.#ranked;
+    if (subject !== this.#shown || isUnranked) this.#timer = setTimeout(() => this.#load(subject, settings, structure), STILL_MS);
   }
 
   async #load(subject, settings, structure) {
