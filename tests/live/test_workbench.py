@@ -115,7 +115,7 @@ def test_a_seasons_jpe_from_three_raw_files_to_a_report(tab, server, tmp_path):
     tab.wait_for_selector("#notice :text('brood 2021.flow')")
     kept = flowgraph.load(server.folder / "brood 2021.flow").run(deterministic=True)
     assert (
-        "run 'brood 2021.flow' --deterministic\n" in (server.folder / "brood 2021.flow").read_text()
+        'run "brood 2021.flow" --deterministic\n' in (server.folder / "brood 2021.flow").read_text()
     )
     assert kept["jpe"].item() == pytest.approx(495_498, abs=0.5)
 
