@@ -33,14 +33,16 @@ def check_model(
     bound: Collection[str] = (),
     save: Collection[str] = (),
     varied: PerReplicateInputs | None = None,
+    parsed: ParsedModel | None = None,
 ) -> CheckedModel:
     """Parses and checks a model, and raises FlowgraphError if it has mistakes.
 
     `bound` names the inputs and draws that a run gives values to. `save` names the values to report
-    besides the model's outputs.
+    besides the model's outputs. `parsed` is the model, if it has been assembled without errors.
     """
     problems = Problems()
-    return check_parsed(assemble(files, choose or {}, problems), problems, bound, save, varied)
+    parsed = parsed or assemble(files, choose or {}, problems)
+    return check_parsed(parsed, problems, bound, save, varied)
 
 
 def check_parsed(

@@ -46,6 +46,7 @@ from flowgraph.runtime.setup.options import RunOptions
 
 _MOST_REPLICATES = 16
 _MOST_FLOW_STEPS = 1_000_000  # Steps times flows, over all replicates, before there is only one
+_MOST_PASSES_UNOPTIMISED = 300_000  # More than for other runs, as its code is used only once
 
 Key = tuple[str, str]  # What is measured, and of which flow, holder, draw or summary
 
@@ -108,6 +109,7 @@ def trial_run(runner: Runner, options: RunOptions) -> TrialRun:
     model, _ = runner.prepare(options)
     model.observations.clear()
     _Probes(model, place(copy.copy(model)).deferred).add_all()
+    runner.passes_unoptimised = _MOST_PASSES_UNOPTIMISED
     experiment = runner.experiment(options, lanes=1)
     timeline = experiment.binding.timeline
     steps, count = timeline.stop - timeline.start, 1

@@ -30,6 +30,7 @@ from flowgraph.language.statements import own_name
 from flowgraph.model.checked_model import CheckedModel, PerReplicateInputs
 from flowgraph.model.flow_network import surviving_exits
 from flowgraph.resources import MODELS, bundled_models
+from flowgraph.runtime.common.collector import collector_paused
 from flowgraph.runtime.common.failures import is_random
 from flowgraph.runtime.common.interrupts import Progress, interruptibly
 from flowgraph.runtime.experiment import Design, Experiment
@@ -37,6 +38,7 @@ from flowgraph.runtime.mixture import Mixture
 from flowgraph.runtime.protected_files import origins
 from flowgraph.runtime.results.ledger import Ledger
 from flowgraph.runtime.setup.binding import Binding, bind
+from flowgraph.runtime.setup.effort import MOST_PASSES_UNOPTIMISED, passes_of
 from flowgraph.runtime.setup.lanes import LANES, lanes_for
 from flowgraph.runtime.setup.observed import Observed
 from flowgraph.runtime.setup.options import RunOptions
@@ -90,11 +92,11 @@ class Outcome:
     warnings: Sequence[str] = ()  # About the model. Whoever saves or draws the results adds them.
 
 
-def native_backend(program: Program, width: int) -> Backend:
+def native_backend(program: Program, width: int, effort: int = 2) -> Backend:
     """Compiles a program to machine code. LLVM is slow to import, so it is imported here."""
     from flowgraph.compiler.llvm.jit import NativeBackend
 
-    return NativeBackend(program, width)
+    return NativeBackend(program, width, effort=effort)
 
 
 class Runner:
@@ -108,6 +110,7 @@ class Runner:
         self._checked: dict[Any, CheckedModel] = {}
         self._compiled: dict[Any, Backend] = {}
         self.long_sheets = LongSheets()
+        self.passes_unoptimised: float = MOST_PASSES_UNOPTIMISED  # That lone runs may still make
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Machine code belongs to one process; another compiles its own.
@@ -127,7 +130,10 @@ class Runner:
         """
         key = (tuple(sorted(choose.items())), bound, save, varied)
         if key not in self._checked:
-            self._checked[key] = check_model(self.files, choose, bound, save, varied)
+            with collector_paused():
+                parsed = self._parsed.get(key[0])
+                self._checked[key] = check_model(self.files, choose, bound, save, varied, parsed)
+            self._parsed[key[0]] = self._checked[key].parsed
         return self._checked[key]
 
     def _assembled(self, choose: Mapping[str, str]) -> ParsedModel:
@@ -175,10 +181,18 @@ class Runner:
             return Mixture(
                 name, choice, options.seed, partial(self._under, options, progress, lanes, name)
             )
-        key = (model, options.deterministic, lanes)
+        if lanes == 1:
+            self.passes_unoptimised -= passes_of(model, options)
+        is_brief = (
+            lanes == 1 and self.passes_unoptimised > 0 and self.make_backend is native_backend
+        )
+        make_backend = partial(native_backend, effort=0) if is_brief else self.make_backend
+        key = (model, options.deterministic, lanes, is_brief)
         if key not in self._compiled:
-            program = lower(model, options.deterministic)
-            self._compiled[key] = interruptibly(lambda: self.make_backend(program, lanes), progress)
+            with collector_paused():
+                program = lower(model, options.deterministic)
+                compile_it = partial(make_backend, program, lanes)
+                self._compiled[key] = interruptibly(compile_it, progress)
         binding = bind(model, self._compiled[key], options, overrides, self.long_sheets)
         return Experiment(binding, overrides, options.thread_count, progress, options.cluster)
 

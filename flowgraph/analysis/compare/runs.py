@@ -182,7 +182,7 @@ def _run(
     )
     binding, timeline = experiment.binding, experiment.binding.timeline
     model = runner.prepare(alternative.options)[0]
-    trial = experiment.run(Design(numbers), part_of(progress, 0, 1, passes))
+    trial = experiment.run(Design(numbers), part_of(progress, 0, 1, passes), may_stream=True)
     given = {*experiment.overrides.values, *experiment.overrides.sources}
     run = Run(
         assumed=reasons_for((name for name in assumed_names(model) if name not in given), model),
@@ -219,5 +219,7 @@ def _renewed(
     experiment: Experiment, numbers: np.ndarray, names: Collection[str], progress: Progress | None
 ) -> dict[str, Yearly]:
     """The outputs of the second pass: the same draws of the params, with fresh noise."""
-    arrays = experiment.run(Design(numbers + numbers.max(), numbers), progress).arrays
+    arrays = experiment.run(
+        Design(numbers + numbers.max(), numbers), progress, may_stream=True
+    ).arrays
     return {name: by_year(arrays[name], experiment.binding.timeline) for name in names}

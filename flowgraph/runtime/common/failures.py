@@ -13,7 +13,6 @@ from flowgraph.diagnostics import Guard, fail
 from flowgraph.ir.backend_protocol import Failure
 from flowgraph.ir.program import Program
 from flowgraph.model.checked_model import CheckedModel
-from flowgraph.model.terms import RandomDraw
 
 
 def report_failure(
@@ -67,9 +66,7 @@ def report_failure(
 
 def is_random(model: CheckedModel) -> bool:
     """Whether the model has any random draw."""
-    terms = (term for variable in model.variables.values() for term in variable.terms())
-    is_drawn = model.has_whole_animals or bool(model.parsed.weighted_choices)
-    return is_drawn or any(term.find(RandomDraw) for term in terms)
+    return model.has_draws or bool(model.parsed.weighted_choices)
 
 
 _HINTS = {
