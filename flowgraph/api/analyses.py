@@ -14,18 +14,21 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from flowgraph.api.model import Model, open_runner
 from flowgraph.api.warnings import ModelWarnings
+from flowgraph.checks.provenance import reasons_for
 from flowgraph.data.results.analysis_writers import TABLE_SUFFIXES, check_tables_file, write_tables
 from flowgraph.model.checked_model import CheckedModel
 from flowgraph.runtime.protected_files import origins
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
-from flowgraph.views.summaries.findings import Findings
+from flowgraph.views.summaries.caveats import Caveat, caveats
+from flowgraph.views.summaries.findings import Findings, assumed_in_analysis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
     from flowgraph.views.diagram.page import Layout
+    from flowgraph.views.plots.names import Names
 
 AnyModel = Model | str | os.PathLike[str]
 
@@ -56,11 +59,12 @@ class Analysis(ABC):
         findings: Findings,
         tables: Mapping[str, DataFrame],
         record: dict[str, Any],
-        model: CheckedModel,
+        model: CheckedModel | None,
         origins: Collection[Path],
         model_warnings: ModelWarnings,
     ) -> None:
-        self._own_findings = findings.reworded(model.parsed.originals.reworded)
+        self._reword = model.parsed.originals.reworded if model else str
+        self._own_findings = findings.reworded(self._reword)
         self._tables, self._record = tables, record
         self._model, self._origins, self._model_warnings = model, origins, model_warnings
 
@@ -82,17 +86,52 @@ class Analysis(ABC):
 
     @property
     def record(self) -> dict[str, Any]:
-        """The information needed to repeat the analysis."""
-        return copy.deepcopy(self._record)
+        """What it takes to repeat the analysis, and under `caveats` what its readers should know."""
+        said: dict[str, list[str]] = {}
+        for kind, text in self._caveats:
+            said.setdefault(kind, []).append(text)
+        return copy.deepcopy(self._record) | {"caveats": said}
+
+    @property
+    def _caveats(self) -> list[Caveat]:
+        return caveats(self._findings.warnings, self._findings.notes, self._assumed)
+
+    @property
+    def _assumed(self) -> Mapping[str, str]:
+        """Why each assumed value is as it is."""
+        model = self._model
+        return reasons_for(assumed_in_analysis(model, self._record), model) if model else {}
 
     def plot(self) -> Figure:
-        """The main findings as a figure."""
-        from flowgraph.views.plots.style import reworded
+        """The main findings as a figure, with their caveats at its foot."""
+        from flowgraph.views.plots.caveats import with_caveats
 
-        return reworded(self._figure(), self._model.parsed.originals.reworded)
+        return with_caveats(self._figure(), self._caveats, self._names)
 
     @abstractmethod
-    def _figure(self) -> Figure: ...
+    def _figure(self) -> Figure:
+        """The figure without its caveats, which a report gives in its own way."""
+
+    @property
+    def _names(self) -> Names:
+        from flowgraph.views.plots.names import Names
+
+        if self._model is None:
+            return Names()
+        parsed = self._model.parsed
+        known = {item.own_name for item in parsed.definitions.values()}
+        return Names(parsed.called, parsed.originals.reworded, known)
+
+    @property
+    def _subtitle(self) -> str:
+        return f"{self._names.prose(self._own_findings.subtitle)}."
+
+    @property
+    def _time_label(self) -> str:
+        from flowgraph.views.plots.names import with_unit
+
+        timing = self._model.timing if self._model else None
+        return with_unit("time", str(timing.unit)) if timing and not timing.step else "year"
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Saves the results as `--out` does, in the format that the file's ending names.
@@ -103,13 +142,13 @@ class Analysis(ABC):
 
     def _write(self, path: Path, command: str) -> None:
         if path.suffix.lower() in TABLE_SUFFIXES:
-            write_tables(path, self._saved_tables(), self._record, self._origins)
+            write_tables(path, self._saved_tables(), self.record, self._origins, self._caveats)
         elif path.suffix.lower() == ".html":
             from flowgraph.views.report.analysis import analysis_report
             from flowgraph.views.report.document import write_report
 
             report = analysis_report(
-                self._findings, self.plot(), self._model, self._record, command
+                self._findings, self._figure(), self._model, self._record, command
             )
             write_report(report, path, self._origins)
         else:
@@ -138,6 +177,9 @@ class DrawnAnalysis(Analysis):
     @abstractmethod
     def _arranged(self) -> Layout: ...
 
+    @abstractmethod
+    def _diagram_footer(self) -> tuple[str, ...]: ...
+
     @cached_property
     def _layout(self) -> Layout:
         return self._arranged()
@@ -159,7 +201,7 @@ class DrawnAnalysis(Analysis):
     def _write_other(self, path: Path) -> None:
         from flowgraph.views.diagram import write_layout
 
-        write_layout(self._layout, path)
+        write_layout(replace(self._layout, footer=self._diagram_footer()), path)
 
 
 def runner_for_files(

@@ -42,6 +42,17 @@ def check_model(
     """
     problems = Problems()
     parsed = parsed or assemble(files, choose or {}, problems)
+    return check_parsed(parsed, problems, bound, save, varied)
+
+
+def check_parsed(
+    parsed: ParsedModel,
+    problems: Problems,
+    bound: Collection[str] = (),
+    save: Collection[str] = (),
+    varied: PerReplicateInputs | None = None,
+) -> CheckedModel:
+    """Checks an assembled model. `problems` has those that were found in assembling it."""
     faults = Problems()
     with faults.gathering():
         model = CheckedModel(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 from flowgraph.checks.pipeline import live_names
@@ -80,3 +81,9 @@ def _has_lone_number(item: st.Definition) -> bool:
         clauses = (item.expression,)
     values = (clause.operand if isinstance(clause, ex.WithUnit) else clause for clause in clauses)
     return any(isinstance(value, ex.Number) and value.value not in (0, 1) for value in values)
+
+
+def reasons_for(names: Iterable[str], model: CheckedModel) -> dict[str, str]:
+    """The reason that the model gives for each of these assumed values."""
+    definitions = model.parsed.definitions
+    return {name: own.text for name in names if (own := definitions[name].provenance)}

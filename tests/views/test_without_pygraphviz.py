@@ -13,6 +13,7 @@ from packaging.requirements import Requirement
 
 import flowgraph
 from flowgraph.api.model import open_runner
+from flowgraph.live.folder import Folder
 from flowgraph.live.session import Session
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.views.diagram import default_layout, layout_content, rendering, system_dot
@@ -85,7 +86,8 @@ def test_a_report_goes_without_its_diagrams(no_graphviz, tmp_path):
 
 
 def test_the_live_page_and_a_notebook_go_without_theirs(no_graphviz):
-    outline = Session(open_runner("sir").files.path, open_runner, RunOptions()).outline({}, None)
+    path = open_runner("sir").files.path
+    outline = Session(path, Folder(path.parent), RunOptions()).outline({}, None)
     assert outline["statements"]
     for svg in (outline["diagram"], flowgraph.load("sir")._repr_svg_()):
         assert "Diagrams need Graphviz, which is not installed." in words(svg)

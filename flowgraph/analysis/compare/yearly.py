@@ -13,7 +13,7 @@ import numpy as np
 from flowgraph.analysis.scores import years_of
 from flowgraph.data.results.disk_tables import loaded, spans
 from flowgraph.data.results.result_array import ResultArray
-from flowgraph.data.timeline import Timeline
+from flowgraph.data.timeline import Timeline, YearStart, as_day_numbers
 from flowgraph.runtime.common.memory import require_room
 
 
@@ -86,6 +86,13 @@ def by_year(array: ResultArray, timeline: Timeline) -> Yearly:
             means[year, :, span] = np.add.reduceat(values, [0])[0] / count
             lowest[year, :, span] = np.fmin.reduce(values)
     return Yearly(means, lowest, years, steps, cells)
+
+
+def saved_by_year(array: ResultArray, year_start: YearStart) -> Yearly:
+    """The same for a result whose run's timeline is gone."""
+    is_dates = array.times is not None and array.times.dtype.kind == "M"
+    days = as_day_numbers(array.times) if array.times is not None and is_dates else np.zeros(0)
+    return by_year(array, Timeline(days, 0, len(days), "day", year_start))
 
 
 def converted(output: Yearly, scale: float, offset: float) -> Yearly:

@@ -24,8 +24,9 @@ _VERDICTS = {
     "no difference": "no difference under any structure",
 }
 _SOURCES = {
-    "scenario": "the choice among the scenarios",
-    "structure": "the choice among the structures",
+    "scenario": "which scenario is run",
+    "structure": "which option of each choice is taken",
+    "model": "which model is run",
     "parameters": "the draws of uncertain params",
     "noise": "chance within a run",
 }
@@ -92,7 +93,8 @@ def comparison_findings(compared: Compared) -> Findings:
 
 
 def _subtitle(compared: Compared) -> str:
-    record = next(iter(compared.record["alternatives"].values()))
+    records = list(compared.record["alternatives"].values())
+    record = next((own for own in records if own["random"]), records[0])
     parts = [compared.period]
     if compared.question.across:
         parts.append(f"across {listing(compared.question.across).replace('`', '')}")
@@ -100,13 +102,19 @@ def _subtitle(compared: Compared) -> str:
         parts.append("deterministic")
     elif compared.luck.is_random:
         count = counted(len(compared.luck.replicates), "replicate")
-        parts += [f"{count} with the same draws in each", f"seed {record['seed']}"]
+        is_paired = all(own["seed"] == record["seed"] for own in records if own["random"])
+        parts += (
+            [f"{count} with the same draws in each", f"seed {record['seed']}"]
+            if is_paired
+            else [count]
+        )
     if years := compared.question.years:
         parts.append(f"fitted on {years[0]}-{years[1]}")
     own = {
         name: value
         for name, value in record["set"].items()
         if not any(f".{name}".endswith(f".{text}") for text in compared.question.across)
+        and all(other["set"].get(name, compared.baseline and value) == value for other in records)
     }
     parts += settings_text(own)
     return ", ".join(parts)
@@ -311,6 +319,7 @@ def _variance(table: DataFrame, compared: Compared) -> Iterator[Section]:
         [subject(next(group.itertuples())), *map(_percent, group.share)]
         for _, group in table[table.source.isin(sources)].groupby(["output", "label"], sort=False)
     ]
+    sources = list(map(compared.source_name, sources))
     meanings = "; ".join(f"`{source}` means {_SOURCES[source]}" for source in sources)
     yield Section(
         "Where the variance of each result comes from",
