@@ -96,7 +96,8 @@ def surviving_exits(model: CheckedModel) -> frozenset[str]:
         takes_all = flow.stated.kind == "all" or (
             flow.stated.kind == "share" and flow.stated.given.constant == 1
         )
-        return takes_all and not set(_network(model)[holder]) - {holder}
+        targets = (end.holder for other in model.outflows(holder) for end in other.targets)
+        return takes_all and all(target == holder for target in targets)
 
     return frozenset(
         flow.name
