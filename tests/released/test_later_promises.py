@@ -1,4 +1,4 @@
-"""What was released after commit 2e02ba5. Add to these files; never edit them.
+"""What is promised beyond commit 2e02ba5. Add to these files; never edit them.
 
 `surface_2.json` lists the public names. `results_1_with_caveats/` has a model, and its results and
 pack as saved with `--replicates 3 --seed 7`.
