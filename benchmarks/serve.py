@@ -65,6 +65,14 @@ def cases(page, name, text):
             lambda _: page.keyboard.type("x = yy", delay=30),
         )
         yield "save a new equation", 0.7, RESULT, edit("* wells_index", "* wells_index^1.0{}"), save
+        later = edit("* wells_index", "* wells_index^1.1{}")
+
+        def at_leisure(turn):
+            page.wait_for_selector("[data-review=ready]", timeout=120_000)
+            page.wait_for_timeout(2000)
+            later(turn)
+
+        yield "the same, once the last one's warnings are in", 0.7, RESULT, at_leisure, save
 
 
 def measure(page, sign, prepare, act):

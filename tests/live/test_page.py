@@ -219,3 +219,12 @@ def test_warnings_and_sentences_follow_saves_and_settings(server, pond):
     assert "25%" in pond.inner_text("#warnings")
     save_by_rename(server.folder / "pond.flow", daily.replace("* weather", "* weather per step"))
     pond.wait_for_selector("#warnings", state="hidden")
+
+
+def test_a_ranking_that_gave_way_is_asked_for_again(server, page):  # noqa: F811
+    for name, text in (("area.csv", AREA), ("parts/bonus.flow", BONUS), ("pond.flow", POND)):
+        (server.folder / name).write_text(text)
+    page.route("**/ranking*", lambda route: route.fulfill(status=204), times=1)
+    page.goto(server.address)
+    page.wait_for_selector("[data-ranked]")
+    assert sum("ranking" in url for url in page.requested) >= 2

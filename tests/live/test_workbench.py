@@ -110,6 +110,7 @@ def test_a_seasons_jpe_from_three_raw_files_to_a_report(tab, server, tmp_path):
     tab.wait_for_selector("#compare tr:has-text('495,498')")
     assert "synthetic" not in tab.inner_text("#compare .found")
 
+    tab.click("#tab-data")
     tab.click("#keep")
     tab.keyboard.type("brood 2021\n")
     tab.wait_for_selector("#notice :text('brood 2021.flow')")

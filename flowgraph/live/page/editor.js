@@ -147,6 +147,11 @@ export class Editor {
     clearTimeout(this.#timer);
     const mine = ++this.#turn;
     const check = async (route) => {
+      // The trial run behind the warnings would slow the results that are awaited.
+      if (route === "warnings" && document.body.dataset.state === "working") {
+        this.#timer = setTimeout(() => check(route), STILL_MS);
+        return;
+      }
       const { line, column } = this.#shown.sheet.cursor;
       const state = JSON.stringify([...this.#files.values()].map(({ sheet }) => sheet.text));
       const answer = await ask(route, { ...this.#settings.sent, unsaved: this.#unsaved, file: this.#shown.id, line, column });

@@ -4,6 +4,7 @@ import { byId, html, markup } from "./dom.js";
 import { ask } from "./server.js";
 
 const STILL_MS = 400;
+const RETRY_MS = 1500;
 
 export class Review {
   #onSentences;
@@ -55,11 +56,16 @@ export class Review {
     this.#onSentences(new Map(sentences), basis);
     this.#shown = errors.length ? "" : subject;
     document.body.dataset.review = "ready";
-    if (!errors.length && structure && structure !== this.#ranked) this.#rank(settings, structure);
+    if (!errors.length && structure && structure !== this.#ranked) this.#rank(subject, settings, structure);
   }
 
-  async #rank(settings, structure) {
+  async #rank(subject, settings, structure) {
     const answer = await ask("ranking", settings);
+    // It gives way to the check of what is being typed, and then tries again.
+    if (!answer && subject === this.#wanted) {
+      clearTimeout(this.#timer);
+      this.#timer = setTimeout(() => this.#rank(subject, settings, structure), RETRY_MS);
+    }
     if (!answer?.effects) return;
     this.#ranked = structure;
     this.#onEffects(new Map(answer.effects));
