@@ -18,6 +18,7 @@ from flowgraph.data.results.disk_tables import loaded
 from flowgraph.data.results.result_array import ResultArray
 from flowgraph.diagnostics import fail
 from flowgraph.language.parsed_model import full_name
+from flowgraph.language.statements import is_short_for
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.runner import Outcome, RiskCurve, Runner
 from flowgraph.runtime.setup.options import RunOptions
@@ -68,7 +69,7 @@ def with_outputs(
     values = [name for name in model.parsed.definitions if name in model.variables]
     full = []
     for text in names:
-        is_output = any(f".{name}".endswith(f".{text}") for name in model.outputs)
+        is_output = any(is_short_for(text, name) for name in model.outputs)
         known = model.outputs if is_output else dict.fromkeys([*model.outputs, *values])
         full.append(model.parsed.named(text, known, "output or value"))
     more = [name for name in full if name not in model.outputs]

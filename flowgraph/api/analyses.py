@@ -63,8 +63,7 @@ class Analysis(ABC):
         origins: Collection[Path],
         model_warnings: ModelWarnings,
     ) -> None:
-        self._reword = model.parsed.originals.reworded if model else str
-        self._own_findings = findings.reworded(self._reword)
+        self._own_findings = findings.reworded(model.parsed.originals.reworded if model else str)
         self._tables, self._record = tables, record
         self._model, self._origins, self._model_warnings = model, origins, model_warnings
 

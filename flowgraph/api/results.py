@@ -14,7 +14,7 @@ from flowgraph.data.results.disk_tables import is_on_disk
 from flowgraph.data.results.result_array import to_data_array
 from flowgraph.diagnostics import listing, suggest
 from flowgraph.runtime.runner import Outcome
-from flowgraph.runtime.saved_runs import full_record
+from flowgraph.runtime.saved_runs import record_with_caveats
 from flowgraph.views.run_files import write_run_file
 from flowgraph.views.summaries.risks import risk_frame
 from flowgraph.views.summaries.run import notes_of, summary_html, summary_text
@@ -111,8 +111,7 @@ class Results(Mapping[str, "xarray.DataArray"]):
     @property
     def record(self) -> dict[str, Any]:
         """What it takes to repeat the run, and under `caveats` what its readers should know."""
-        record = full_record(self._warned)
-        return copy.deepcopy({key: value for key, value in record.items() if key != "layout"})
+        return copy.deepcopy(record_with_caveats(self._warned))
 
     @property
     def _warned(self) -> Outcome:

@@ -21,6 +21,11 @@ def own_name(name: str) -> str:
     return name.rpartition("(")[2].rstrip(")")
 
 
+def is_short_for(short: str, name: str) -> bool:
+    """Whether `short` is `name`, perhaps without some of its leading module prefixes."""
+    return f".{name}".endswith(f".{short}")
+
+
 @dataclass(frozen=True)
 class Provenance:
     """The text of a `source` or `assumed` clause."""

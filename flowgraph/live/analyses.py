@@ -14,11 +14,10 @@ from flowgraph.live.page_request import PageRequest
 from flowgraph.live.session import Session
 from flowgraph.live.variant import scenario_text
 from flowgraph.runtime.common.interrupts import Progress
-from flowgraph.runtime.runner import Runner
+from flowgraph.runtime.runner import SYNTHETIC, Runner
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.views.command_flags import every_flag
 from flowgraph.views.report.markup import bullets, join, prose, tag, text_table
-from flowgraph.views.summaries.caveats import SYNTHETIC
 
 if TYPE_CHECKING:
     from flowgraph.api.analyses import Analysis

@@ -149,7 +149,7 @@ def _with_choices(runner: Runner, typed: RunOptions, choices: Mapping[str, str])
             (name, option)
             for name, made in parsed.choices.items()
             for asked, option in [(name, choices.get(name, "")), *typed.choose.items()]
-            if _is_short_for(asked, name) and option in made.options and name not in chosen
+            if st.is_short_for(asked, name) and option in made.options and name not in chosen
         ]
         if not waiting:
             break
@@ -163,12 +163,7 @@ def _with_choices(runner: Runner, typed: RunOptions, choices: Mapping[str, str])
     )
 
 
-def _is_short_for(short: str, name: str) -> bool:
-    """Whether `short` is `name`, perhaps without some of its leading module prefixes."""
-    return f".{name}".endswith(f".{short}")
-
-
 def _defines(parsed: ParsedModel, text: str) -> bool:
     """Whether the model defines the name in `text`, ignoring any labels after it."""
     short = name_and_labels(text)[0]
-    return any(_is_short_for(short, st.own_name(name)) for name in parsed.definitions)
+    return any(st.is_short_for(short, st.own_name(name)) for name in parsed.definitions)

@@ -73,7 +73,7 @@ def _settings_lines(
     model, overrides = runner.prepare(options)
     lines = [_time_line(model, options)] if options.has_dates else []
     for choice, made in model.parsed.choices.items():
-        if any(f".{choice}".endswith(f".{asked}") for asked in options.choose):
+        if any(st.is_short_for(asked, choice) for asked in options.choose):
             lines.append(f"choose {choice} = {made.chosen}")
     lines += [_read_line(name, given, home) for name, given in overrides.sources.items()]
     params, others = [], []
@@ -192,7 +192,7 @@ def _sample_without(fixed: list[str], model: CheckedModel) -> Iterator[str]:
     kept = {
         title.text: values
         for title, values in sample.columns
-        if not any(f".{name}".endswith(f".{title.text.split()[0]}") for name in fixed)
+        if not any(st.is_short_for(title.text.split()[0], name) for name in fixed)
     }
     if len(kept) == len(sample.columns):
         return

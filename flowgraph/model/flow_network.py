@@ -83,6 +83,7 @@ def reads_material(term: Term, model: CheckedModel) -> bool:
     return bool(owners_read(term, model))
 
 
+@lru_cache(maxsize=4)
 def surviving_exits(model: CheckedModel) -> frozenset[str]:
     """The flows out of the model by which material leaves at the end of its path, and is not lost.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowgraph.checks.pipeline import check_model
-from flowgraph.checks.provenance import assumed_names
+from flowgraph.checks.provenance import assumed_names, reasons_for
 from flowgraph.compiler.interpreter import ReferenceBackend
 from flowgraph.compiler.lower.pipeline import lower
 from flowgraph.compiler.plan.placement import place
@@ -20,13 +20,13 @@ from flowgraph.data.results.result_array import ResultArray
 from flowgraph.data.results.size_limits import check_size
 from flowgraph.data.tables.loading import LongSheets
 from flowgraph.data.timeline import YearStart
-from flowgraph.diagnostics import Problems, short_path
+from flowgraph.diagnostics import Problems, listing, short_path
 from flowgraph.ir.backend_protocol import Backend
 from flowgraph.ir.program import Program
 from flowgraph.language.assembly.assemble import assemble
 from flowgraph.language.assembly.files import ModelFiles
 from flowgraph.language.parsed_model import ParsedModel
-from flowgraph.language.statements import own_name
+from flowgraph.language.statements import is_short_for, own_name
 from flowgraph.model.checked_model import CheckedModel, PerReplicateInputs
 from flowgraph.model.flow_network import surviving_exits
 from flowgraph.resources import MODELS, bundled_models
@@ -49,6 +49,7 @@ from flowgraph.version import __version__
 _MOST_INTERPRETED = 50_000  # Operations; beyond this, compiling is quicker than interpreting.
 _NOTHING_VARIED = PerReplicateInputs()
 
+SYNTHETIC = "synthetic example data stand in for"
 KNOWN_FAULT = "known fault: "
 
 
@@ -78,14 +79,13 @@ class Outcome:
     data_notes: list[str]
     run_notes: list[str]
     synthetic: list[str]
-    assumed: list[str]
+    assumed: dict[str, str]  # With the reason for each
     record: dict[str, Any]
     period: str
     origins: frozenset[Path]
     time_unit: str = ""  # The unit of time, for a model without a calendar
     spelling: Callable[[str], str] = str  # Normalises a name before it is looked up
     risks: Sequence[RiskCurve] = ()
-    reasons: Mapping[str, str] = field(default_factory=dict)  # Why each assumed value is as it is
     year_start: YearStart = field(default_factory=YearStart)
     called: Mapping[str, str] = field(default_factory=dict)  # Names for people
     survivors: Collection[str] = ()  # The flows out of the model that are no losses
@@ -244,19 +244,10 @@ class Runner:
                 *trial.notes,
             ],
             synthetic=sorted(binding.sources.synthetic),
-            assumed=[
-                name
-                for name in assumed_names(model)
-                if name not in {*overrides.values, *overrides.sources}
-            ],
+            assumed=assumed_in_run(model, overrides),
             record=run_record(binding, options, overrides, replicates, model)
             | {"files": self.files.fingerprints(model.parsed.files)}
             | {"repeat": paths_record(model.parsed.path, overrides.sources)},
-            reasons={
-                name: item.provenance.text
-                for name, item in model.parsed.definitions.items()
-                if item.provenance and item.provenance.assumed
-            },
             year_start=model.timing.year_start,
             period=binding.timeline.period,
             origins=origins(self.files, options),
@@ -270,6 +261,16 @@ def _work_on_constants(model: CheckedModel) -> int:
     """Roughly the number of operations needed to compute the model's constants."""
     terms = (term for name in place(model).constant for term in model.variables[name].terms())
     return sum(model.cells(tuple(node.dims)) for term in terms for node in term.walk())
+
+
+def assumed_in_run(model: CheckedModel, overrides: Overrides) -> dict[str, str]:
+    """The reason for each assumed value that the run's options leave in place."""
+    given = {*overrides.values, *overrides.sources}
+    return reasons_for((name for name in assumed_names(model) if name not in given), model)
+
+
+def synthetic_note(names: Iterable[str], most: int = 30) -> str:
+    return f"{SYNTHETIC} {listing(names, most=most)}"
 
 
 def fault_notes(model: CheckedModel) -> list[str]:
@@ -364,7 +365,7 @@ def settings_record(
             for name, choice in parsed.choices.items()
             if options.deterministic
             or not parsed.weighted_choices
-            or any(f".{name}".endswith(f".{asked}") for asked in options.choose)
+            or any(is_short_for(asked, name) for asked in options.choose)
         },
         "fill_gaps": None if options.fill_gaps is None else float(options.fill_gaps),
         "save": list(options.save),

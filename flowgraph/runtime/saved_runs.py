@@ -22,15 +22,20 @@ _MOST_OBSERVED = 10_000
 _BARE = "this file holds only the run's numbers and options, so its warnings and notes are unknown"
 
 
-def full_record(outcome: Outcome) -> dict[str, Any]:
-    """The run's record, with its caveats and, under `layout`, what it takes to open it again."""
+def record_with_caveats(outcome: Outcome) -> dict[str, Any]:
     caveats = {
         "synthetic": list(dict.fromkeys(outcome.synthetic)),
         "warnings": list(outcome.warnings),
         "data_notes": outcome.data_notes,
         "notes": outcome.run_notes,
-        "assumed": {own_name(name): outcome.reasons.get(name, "") for name in outcome.assumed},
+        "assumed": {own_name(name): why for name, why in outcome.assumed.items()},
     }
+    said = {key: value for key, value in caveats.items() if value or key == "warnings"}
+    return outcome.record | {"caveats": said}
+
+
+def full_record(outcome: Outcome) -> dict[str, Any]:
+    """The run's record, with its caveats and, under `layout`, what it takes to open it again."""
     layout = {
         "period": outcome.period,
         "time_unit": outcome.time_unit,
@@ -61,8 +66,7 @@ def full_record(outcome: Outcome) -> dict[str, Any]:
             if name in outcome.arrays
         },
     }
-    said = {key: value for key, value in caveats.items() if value or key == "warnings"}
-    return outcome.record | {"caveats": said, "layout": layout}
+    return record_with_caveats(outcome) | {"layout": layout}
 
 
 def _points(values: np.ndarray, array: ResultArray) -> list[list[Any]]:
@@ -119,12 +123,11 @@ def _outcome(
         data_notes=[_BARE] if is_bare else list(map(str, caveats.get("data_notes", ()))),
         run_notes=list(map(str, caveats.get("notes", ()))),
         synthetic=list(caveats.get("synthetic", ())),
-        assumed=list(caveats.get("assumed", ())),
+        assumed=dict(caveats.get("assumed", {})),
         record=record,
         period=layout.get("period", span),
         origins=frozenset([path.absolute(), Path(f"{path}.json").absolute()]),
         time_unit=layout.get("time_unit", ""),
-        reasons=caveats.get("assumed", {}),
         year_start=YearStart(*layout.get("year_start", ())),
         called=layout.get("called", {}),
         survivors=layout.get("survivors", ()),

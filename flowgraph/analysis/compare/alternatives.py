@@ -131,15 +131,15 @@ def _values_named(
     parsed = _parsed(runner, {text: choose[text] for text in _choices_known(runner, choose)})
     every = [parsed]
     for text in across:  # A value may belong to another option of a choice that is gone across.
-        for name in (name for name in parsed.choices if _is_named(text, name)):
+        for name in (name for name in parsed.choices if st.is_short_for(text, name)):
             every += [_parsed(runner, {name: option}) for option in parsed.choices[name].options]
     found = {}
     for text in across:
-        if any(_is_named(text, name) for own in every for name in own.choices):
+        if any(st.is_short_for(text, name) for own in every for name in own.choices):
             continue
         for own in every:
             name = own.originals.translated(name_and_labels(text)[0], _settable(own))
-            if any(_is_named(name, item.own_name) for item in own.definitions.values()):
+            if any(st.is_short_for(name, item.own_name) for item in own.definitions.values()):
                 target = full_target(
                     name, own, (st.Param, st.Draw, st.Input), "param, input or choice"
                 )
@@ -168,18 +168,13 @@ def _parsed(runner: Runner, choose: Mapping[str, str]) -> ParsedModel:
     return parsed
 
 
-def _is_named(text: str, name: str) -> bool:
-    """Whether `text` is the full name `name`, or its last dotted parts."""
-    return f".{name}".endswith(f".{text}")
-
-
 def _choices_known(runner: Runner, choose: Mapping[str, str]) -> set[str]:
     """The keys of `choose` that the model has, including choices nested in the options chosen."""
     known: set[str] = set()
     while True:
         choices = _parsed(runner, {name: choose[name] for name in known}).choices
         # One at a time and outer ones first, since an option may shut out another choice.
-        found = (text for name in choices for text in choose if _is_named(text, name))
+        found = (text for name in choices for text in choose if st.is_short_for(text, name))
         if (new := next((text for text in found if text not in known), None)) is None:
             return known
         known.add(new)
@@ -199,7 +194,7 @@ def _overruled(requested: Mapping[str, str], choices: Mapping[str, str]) -> dict
     kept = {
         text: option
         for text, option in requested.items()
-        if not any(_is_named(text, name) or _is_named(name, text) for name in choices)
+        if not any(st.is_short_for(text, name) or st.is_short_for(name, text) for name in choices)
     }
     return {**kept, **choices}
 
@@ -221,7 +216,7 @@ def _structures(
             text: choices[full_name(text, choices, "choice")]
             for name in choices
             for text in across
-            if text not in made and _is_named(text, name)
+            if text not in made and st.is_short_for(text, name)
         }
         if not waiting:
             yield {text: made[text] for text in across if text in made}
@@ -288,7 +283,7 @@ def _with_own_options(found: list[Alternative]) -> tuple[list[Alternative], list
             definitions = _parsed(alternative.runner, alternative.options.choose).definitions
         names = [item.own_name for item in definitions.values()]
         wanted = {text: name_and_labels(text)[0] for text in texts}
-        has.append({text for text in texts if any(_is_named(wanted[text], n) for n in names)})
+        has.append({text for text in texts if any(st.is_short_for(wanted[text], n) for n in names)})
     narrowed = [
         replace(
             alternative,

@@ -27,7 +27,7 @@ from flowgraph.language.statements import own_name
 from flowgraph.model.checked_model import CheckedModel
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.protected_files import origins
-from flowgraph.runtime.runner import Runner
+from flowgraph.runtime.runner import Runner, synthetic_note
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.runtime.setup.overrides import Overrides
 from flowgraph.version import __version__
@@ -324,7 +324,7 @@ def _run_notes(alternatives: Sequence[Alternative], runs: Sequence[Run]) -> Iter
             "the whole run or for part of a year; --from and --to set one time for all"
         )
     if synthetic := sorted({name for run in runs for name in run.synthetic}):
-        yield f"synthetic example data stand in for {listing(synthetic, most=30)}"
+        yield synthetic_note(synthetic)
 
 
 def _score_rows(

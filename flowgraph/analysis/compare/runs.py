@@ -13,17 +13,24 @@ from flowgraph.analysis.compare.alternatives import Alternative
 from flowgraph.analysis.compare.yearly import Yearly, by_year
 from flowgraph.analysis.scores import Score, score
 from flowgraph.checks.pipeline import live_names
-from flowgraph.checks.provenance import assumed_names, reasons_for
 from flowgraph.checks.statements.outputs import variable_output
 from flowgraph.checks.whole_model.stages import report_as_often_as_it_changes
 from flowgraph.diagnostics import fail, listing
 from flowgraph.language.parsed_model import full_name
+from flowgraph.language.statements import is_short_for
 from flowgraph.model.checked_model import CheckedModel, PerReplicateInputs
 from flowgraph.model.terms import RandomDraw
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.common.memory import require_room
 from flowgraph.runtime.experiment import Design, Experiment
-from flowgraph.runtime.runner import Runner, fault_notes, idle_options, run_record, weight_notes
+from flowgraph.runtime.runner import (
+    Runner,
+    assumed_in_run,
+    fault_notes,
+    idle_options,
+    run_record,
+    weight_notes,
+)
 
 MOST_STEPS = 2e10
 _SMALLER = "Run fewer replicates or alternatives, or a shorter time with --from and --to."
@@ -106,7 +113,7 @@ def category_named(text: str, model: CheckedModel) -> str:
         for name, variable in model.variables.items()
         if variable.labels_of and not (variable.dims or variable.is_hidden)
     ]
-    if not any(f".{name}".endswith(f".{text}") for name in labelled):
+    if not any(is_short_for(text, name) for name in labelled):
         hint = (
             f"Go by {listing(['year', *labelled], 'or')}."
             if labelled
@@ -183,9 +190,8 @@ def _run(
     binding, timeline = experiment.binding, experiment.binding.timeline
     model = runner.prepare(alternative.options)[0]
     trial = experiment.run(Design(numbers), part_of(progress, 0, 1, passes), may_stream=True)
-    given = {*experiment.overrides.values, *experiment.overrides.sources}
     run = Run(
-        assumed=reasons_for((name for name in assumed_names(model) if name not in given), model),
+        assumed=assumed_in_run(model, experiment.overrides),
         outputs={name: by_year(trial.arrays[name], timeline) for name in names},
         renewed={},
         category=by_year(trial.arrays[category], timeline) if category else None,

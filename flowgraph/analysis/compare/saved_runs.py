@@ -93,7 +93,7 @@ class SavedPlan(Plan):
                 category=None,
                 scores={},
                 notes=[*own.data_notes, *own.run_notes],
-                assumed={name: own.reasons.get(name, "") for name in own.assumed},
+                assumed=own.assumed,
                 synthetic=own.synthetic,
                 period=own.period,
                 record=own.record,

@@ -159,7 +159,7 @@ def opening_lines(
 def choose_lines(fitted: Calibration) -> Iterator[str]:
     problem = fitted.problem
     for name, choice in problem.experiment.model.parsed.choices.items():
-        if any(f".{name}".endswith(f".{asked}") for asked in problem.options.choose):
+        if any(st.is_short_for(asked, name) for asked in problem.options.choose):
             yield f"choose {name} = {choice.chosen}"
 
 

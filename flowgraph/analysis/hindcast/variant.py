@@ -31,9 +31,7 @@ def check_weighted(path: Path, plan: HindcastPlan) -> None:
         inputs = [
             own.own_name for own in model.parsed.definitions.values() if isinstance(own, st.Input)
         ]
-        changes_data = any(
-            f".{name}".endswith(f".{text}") for name in inputs for text in item.settings
-        )
+        changes_data = any(st.is_short_for(text, name) for name in inputs for text in item.settings)
         if item.runner.files.path != first.runner.files.path or changes_data:
             message = (
                 "Only the choices and params of one model can be saved as a weighted forecast."

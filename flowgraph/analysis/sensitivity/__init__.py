@@ -174,7 +174,7 @@ def _structures(
     others = {
         text: option
         for text, option in options.choose.items()
-        if not any(f".{choice.name}".endswith(f".{text}") for choice in choices)
+        if not any(st.is_short_for(text, choice.name) for choice in choices)
     }
     structures = {}
     for key in dict.fromkeys(keys):

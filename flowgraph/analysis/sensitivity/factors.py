@@ -93,7 +93,7 @@ def choice_factors(
     parsed, found = runner.prepare(options)[0].parsed, {}
     for text, span in vary.items():
         is_param = text in parsed.definitions and text not in parsed.choices
-        if is_param or not any(f".{name}".endswith(f".{text}") for name in parsed.choices):
+        if is_param or not any(st.is_short_for(text, name) for name in parsed.choices):
             continue
         name = full_name(text, parsed.choices, "choice")
         if span is not None:
@@ -134,7 +134,7 @@ class FactorReader:
         self.left_out: dict[str, list[str]] = {}  # The params left out, grouped by the reason
 
     def has(self, text: str) -> bool:
-        return any(f".{st.own_name(name)}".endswith(f".{text}") for name in self.structure_of)
+        return any(st.is_short_for(text, st.own_name(name)) for name in self.structure_of)
 
     def all_inputs(self, span: Any) -> Iterator[Factor]:
         """A factor for every input that the run reads, each multiplied over `span`."""

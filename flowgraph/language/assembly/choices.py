@@ -127,7 +127,7 @@ class Chooser:
 
 
 def _refers_to(request: Request, choice: str) -> bool:
-    return f".{choice}".endswith(f".{request.choice}")
+    return st.is_short_for(request.choice, choice)
 
 
 def _nested(statements: Iterable[st.Statement]) -> Iterator[str]:

@@ -132,7 +132,7 @@ def full_target(text: str, parsed: ParsedModel, kinds: tuple[type, ...], wanted:
     known = {own_name(name): name for name in sorted(fitting, key=len, reverse=True)}
     text = "_".join(text.split())  # XMILE models have spaces in their names.
     other = parsed.definitions.get(text)
-    if not any(f".{name}".endswith(f".{text}") for name in known):
+    if not any(st.is_short_for(text, name) for name in known):
         if text in parsed.choices:
             fail(
                 "bad-option",

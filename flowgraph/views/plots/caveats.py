@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from flowgraph.diagnostics import counted
+from flowgraph.runtime.runner import SYNTHETIC
 from flowgraph.views.plots.names import Names
 from flowgraph.views.plots.style import MARGIN_INCHES, PAGE_WIDTH_INCHES, reserve, shared_style
-from flowgraph.views.summaries.caveats import SYNTHETIC, Caveat
+from flowgraph.views.summaries.caveats import Caveat
 
 _MOST_NAMES, _MOST_ITEMS, _MOST_LINES = 4, 3, 3
 _LETTERS_ACROSS = 105

@@ -110,7 +110,7 @@ def _overrides(item: st.Definition, model: CheckedModel, settings: Settings) -> 
             changes.append(f"set to {shown}{at}{labels} in this run")
     sample = model.parsed.definitions.get(st.SAMPLE)
     titles = [title.text for title, _ in sample.columns] if isinstance(sample, st.Sample) else []
-    if not changes and any(f".{item.name}".endswith(f".{text.split()[0]}") for text in titles):
+    if not changes and any(st.is_short_for(text.split()[0], item.name) for text in titles):
         changes.append("drawn from the sample unless the run is deterministic")
     return join(tag("small", change, class_="changed") for change in changes)
 

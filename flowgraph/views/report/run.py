@@ -72,7 +72,7 @@ def run_report(
     moved = amounts_html(document, model, amounts) if amounts else None
     document.add("Ledger", moved, document.plots(losses), map(ledger_html, ledgers))
     document.add("What the model does", explanation_html(reading.explanation, model))
-    document.add("Assumed values", assumptions_html(outcome.assumed, model))
+    document.add("Assumed values", assumptions_html(list(outcome.assumed), model))
     document.add("Parameters", parameters_by_module(model, record["set"]))
     document.add("Input data", _inputs(document, binding))
     document.add("Equations", equations_html(document, model))
@@ -96,7 +96,7 @@ def saved_report(outcome: Outcome) -> Document:
         document.plots(loss_panels(outcome.ledgers, Names(outcome.called), outcome.survivors)),
         tables,
     )
-    reasons = [[breakable(name), outcome.reasons.get(name, "")] for name in outcome.assumed]
+    reasons = [[breakable(name), why] for name, why in outcome.assumed.items()]
     document.add(
         "Assumed values", table(("Name", "Why"), reasons, "<<", "assumptions") if reasons else None
     )

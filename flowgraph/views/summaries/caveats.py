@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from flowgraph.diagnostics import listing
 from flowgraph.language.statements import own_name
-from flowgraph.runtime.runner import KNOWN_FAULT, Outcome
+from flowgraph.runtime.runner import KNOWN_FAULT, SYNTHETIC, Outcome, synthetic_note
 
-SYNTHETIC = "synthetic example data stand in for"
 Caveat = tuple[str, str]  # Its kind and its text
 
 
@@ -27,10 +25,8 @@ def caveats(
 def run_caveats(outcome: Outcome) -> list[Caveat]:
     notes = [*outcome.data_notes, *outcome.run_notes]
     if outcome.synthetic:
-        notes.append(f"{SYNTHETIC} {listing(dict.fromkeys(outcome.synthetic), most=30)}")
-    return caveats(
-        outcome.warnings, notes, {name: outcome.reasons.get(name, "") for name in outcome.assumed}
-    )
+        notes.append(synthetic_note(dict.fromkeys(outcome.synthetic)))
+    return caveats(outcome.warnings, notes, outcome.assumed)
 
 
 def in_brief(found: Sequence[Caveat]) -> list[str]:

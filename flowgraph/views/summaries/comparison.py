@@ -10,6 +10,7 @@ from pandas import DataFrame
 
 from flowgraph.analysis.compare.comparison import FITTED_NOISE, Compared
 from flowgraph.diagnostics import counted, listing
+from flowgraph.language.statements import is_short_for
 from flowgraph.views.summaries.findings import Findings, interval
 from flowgraph.views.summaries.scores import IN_LOGS, SCORE_HEADINGS, WHY_INFINITE, score_cells
 from flowgraph.views.summaries.tables import TextTable, figure, settings_text
@@ -113,7 +114,7 @@ def _subtitle(compared: Compared) -> str:
     own = {
         name: value
         for name, value in record["set"].items()
-        if not any(f".{name}".endswith(f".{text}") for text in compared.question.across)
+        if not any(is_short_for(text, name) for text in compared.question.across)
         and all(other["set"].get(name, compared.baseline and value) == value for other in records)
     }
     parts += settings_text(own)

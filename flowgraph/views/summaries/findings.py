@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from flowgraph.checks.provenance import assumed_names
-from flowgraph.diagnostics import listing
 from flowgraph.model.checked_model import CheckedModel
-from flowgraph.runtime.runner import fault_notes
+from flowgraph.runtime.runner import fault_notes, synthetic_note
 from flowgraph.runtime.setup.sources import Sources
 from flowgraph.views.summaries.tables import TextTable, figure, filled, list_html
 
@@ -72,5 +71,5 @@ def data_notes(sources: Sources) -> list[str]:
     """The notes on the model's faults, how its data were read, and which of them are synthetic."""
     notes = [*fault_notes(sources.model), *sources.notes]
     if synthetic := sorted(set(sources.synthetic)):
-        notes.append(f"synthetic example data stand in for {listing(synthetic)}")
+        notes.append(synthetic_note(synthetic, most=12))
     return notes

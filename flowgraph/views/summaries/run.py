@@ -14,7 +14,7 @@ from flowgraph.data.results.disk_tables import loaded, spans
 from flowgraph.data.results.result_array import ResultArray
 from flowgraph.diagnostics import counted, listing
 from flowgraph.runtime.results.ledger import Ledger
-from flowgraph.runtime.runner import KNOWN_FAULT, Outcome
+from flowgraph.runtime.runner import KNOWN_FAULT, Outcome, synthetic_note
 from flowgraph.runtime.saved_runs import has_caveats
 from flowgraph.views.summaries.risks import risk_tables
 from flowgraph.views.summaries.tables import TextTable, figure, filled, list_html, settings_text
@@ -66,7 +66,7 @@ def notes_of(outcome: Outcome) -> list[str]:
         notes.insert(0, "no gaps were filled")
     notes.sort(key=lambda note: not note.startswith(KNOWN_FAULT))
     if outcome.synthetic:
-        notes.append(f"synthetic example data stand in for {listing(outcome.synthetic, most=30)}")
+        notes.append(synthetic_note(outcome.synthetic))
     if not has_caveats(outcome):
         return notes
     count = len(outcome.assumed)
