@@ -6,6 +6,7 @@ Branches and loops are narrow, so lanes differ only by predication, through `sel
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -58,6 +59,10 @@ class Array:
         index = as_value(index, "int")
         return Value("load", (index,), self, self.kind, self.is_wide or index.is_wide)
 
+    def vector_at(self, first: int, lanes: int) -> Value:
+        """Consecutive cells of a lone replicate's array."""
+        return Value("load", (as_value(first, "int"),), self, self.kind, self.is_wide, lanes)
+
     @property
     def value(self) -> Value:
         return self[0]
@@ -72,6 +77,7 @@ class Value:
     data: Any
     kind: Kind
     is_wide: bool
+    lanes: int = 1  # Of a lone replicate's like operations, once they are packed
 
     def __bool__(self) -> bool:
         raise TypeError("A value of the step program is not known until it runs.")
@@ -310,6 +316,14 @@ def operands(statement: Statement) -> tuple[Value, ...]:
     if isinstance(statement, If | While):
         return (statement.condition,)
     return (statement.holds,) if isinstance(statement, Require) else ()
+
+
+def within(body: Iterable[Statement]) -> Iterator[Statement]:
+    """The statements, each followed by those inside it."""
+    for statement in body:
+        yield statement
+        if isinstance(statement, Loop | If | While):
+            yield from within(statement.body)
 
 
 @dataclass(frozen=True)

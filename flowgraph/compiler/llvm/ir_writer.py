@@ -157,6 +157,20 @@ class FunctionText:
             whole = self.make(whole.type, f"insertelement {whole}, {value}, i32 {index}")
         return whole
 
+    def gathered(self, sources: Sequence[Register], picks: Sequence[tuple[int, int]]) -> Register:
+        """For each pick, that lane of that source. Vectors among the sources have a lane for each."""
+        if len(picks) == 1 or (len(sources) == 1 and lanes_of(sources[0].type) == 1):
+            return self.widened(self.lane(sources[picks[0][0]], picks[0][1]), len(picks))
+        scalar, lanes = scalar_of(sources[0].type), len(picks)
+        fixed = (sources[at].text for at, _ in picks)
+        items = (f"{scalar} {'poison' if text[0] == '%' else text}" for text in fixed)
+        whole = Register(vector_of(scalar, lanes), f"<{', '.join(items)}>")
+        for at, source in enumerate(sources):
+            if source.text[0] == "%":
+                mask = [lanes + own[1] if own[0] == at else k for k, own in enumerate(picks)]
+                whole = self._shuffled(whole, self.widened(source, lanes), mask)
+        return whole
+
     def resized(self, value: Register, lanes: int, first: int = 0) -> Register:
         """`lanes` lanes of a vector from `first` on, padded by repeating its last lane."""
         picks = (min(first + lane, lanes_of(value.type) - 1) for lane in range(lanes))

@@ -24,6 +24,7 @@ from flowgraph.compiler.passes.common_subexpressions import eliminate_common_sub
 from flowgraph.compiler.passes.dead_code import eliminate_dead_code
 from flowgraph.compiler.passes.loop_fusion import fuse_loops
 from flowgraph.compiler.passes.outlining import Piece, outline
+from flowgraph.compiler.passes.packing import pack_like_operations
 from flowgraph.ir import program as p
 
 
@@ -81,6 +82,8 @@ class _Translation:
             return list(body), single_values
         body = fuse_loops(body, keeps_iterations_independent=self.is_single)
         body = eliminate_dead_code(eliminate_common_subexpressions(body))
+        if self.is_single:
+            body = pack_like_operations(body)
         if skeleton := outline(body, contracts=not self.is_single):
             return skeleton, set()
         return list(body), single_values | (set() if self.is_single else contractible_arrays(body))

@@ -1,4 +1,4 @@
-"""Translates a section for a single replicate, vectorising its loops over labels."""
+"""Translates a section for a single replicate, with vectors across labels or like equations."""
 
 from __future__ import annotations
 
@@ -11,7 +11,23 @@ LABELS_AT_ONCE = 8
 
 
 class SingleReplicateEmitter(FunctionEmitter):
-    """Emits a function whose vector lanes are consecutive iterations of a loop."""
+    """Emits a function whose vector lanes are consecutive iterations of a loop, or a pack."""
+
+    def computed(self, value: p.Value) -> Register:
+        if value.op == "gather":
+            return self.text.gathered([self.value(arg) for arg in value.args], value.data)
+        if value.op == "load" and value.lanes > 1:
+            type_ = vector_of(self.type_of(value.kind, False), value.lanes)
+            place = self.place(value.data, self.value(value.args[0]))
+            return self.text.make(type_, f"load {type_}, {place}")
+        return super().computed(value)
+
+    def store(self, statement: p.Store) -> None:
+        array, position, value = statement
+        if value.lanes == 1:
+            super().store(statement)
+        else:
+            self.text.do(f"store {self.value(value)}, {self.place(array, self.value(position))}")
 
     def loop(self, loop: p.Loop) -> None:
         if (plan := plan_vectorisation(loop)) is None:

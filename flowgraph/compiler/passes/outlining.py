@@ -98,8 +98,11 @@ class _Outliner:
 
     def slot(self, name: Value) -> Array:
         if name not in self.slots:
-            self.slots[name] = Array(("passed",), "work", name.kind, name.is_wide)
+            self.slots[name] = Array(("passed",), "work", name.kind, name.is_wide, name.lanes)
         return self.slots[name]
+
+    def restoring(self, name: Value) -> p.Let:
+        return p.Let(name, self.slot(name).vector_at(0, name.lanes))
 
     def block(self, body: Sequence[p.Statement], may_enter_loops: bool) -> list[Any]:
         """A loop over labels or broods is never entered, as each pass would pay for the calls."""
@@ -116,11 +119,7 @@ class _Outliner:
             assert isinstance(statement, p.If | p.Loop)
             skeleton += map(self.piece, _cut(run))
             run = []
-            skeleton += [
-                p.Let(name, self.slot(name).value)
-                for name in p.operands(statement)
-                if name.op == "name"
-            ]
+            skeleton += [self.restoring(name) for name in _names_in(p.operands(statement))]
             inner = self.block(statement.body, may_enter_loops and isinstance(statement, p.If))
             if isinstance(statement, p.Loop):
                 inner.insert(0, self.saving(statement.counter))
@@ -133,7 +132,7 @@ class _Outliner:
             for name in names_read:
                 if name not in known:
                     known.add(name)
-                    piece.body.append(p.Let(name, self.slot(name).value))
+                    piece.body.append(self.restoring(name))
             if isinstance(statement, p.Let):
                 known.add(statement.name)
             piece.body.append(statement)
@@ -165,6 +164,13 @@ class _Outliner:
             }
             piece.temporaries = [array for array in piece.arrays if array in own]
             piece.arrays = [array for array in piece.arrays if array not in own]
+
+
+def _names_in(values: Sequence[Value]) -> list[Value]:
+    contents = _Contents()
+    for value in values:
+        contents.add_value(value)
+    return list(contents.read)
 
 
 def _cut(run: list[_Summary]) -> Iterator[list[_Summary]]:

@@ -22,7 +22,7 @@ class InTurn(NamedTuple):
     body: list[p.Statement]
 
     def names_made(self) -> set[Value]:
-        return {item.name for item in _all(self.body) if isinstance(item, p.Let)}
+        return {item.name for item in p.within(self.body) if isinstance(item, p.Let)}
 
     def names_read(self) -> dict[Value, None]:
         return dict.fromkeys(name for statement in self.body for name in _names_read(statement))
@@ -46,7 +46,7 @@ def plan_vectorisation(loop: p.Loop) -> Plan | None:
     is_fixed = loop.start.op == loop.stop.op == "constant"
     if not is_fixed or loop.stop.data - loop.start.data < _FEWEST_LABELS:
         return None
-    if not all(isinstance(item, p.Let | p.Store | p.Require | p.If) for item in _all(loop.body)):
+    if not all(isinstance(item, p.Let | p.Store | p.Require | p.If) for item in p.within(loop.body)):
         return None
     consecutive = _consecutive(loop)
     accesses = list(_accesses(loop.body))
@@ -71,7 +71,7 @@ def plan_vectorisation(loop: p.Loop) -> Plan | None:
 
 
 def _consecutive(loop: p.Loop) -> set[Value]:
-    lets = [item for item in _all(loop.body) if isinstance(item, p.Let)]
+    lets = [item for item in p.within(loop.body) if isinstance(item, p.Let)]
     inner, consecutive = {loop.counter, *(item.name for item in lets)}, {loop.counter}
     for name, value in lets:
         changing = [arg for arg in value.args if arg in inner]
@@ -113,14 +113,8 @@ def _partition(
     return [*steps, InTurn(waiting)] if waiting else steps
 
 
-def _all(body: Iterable[p.Statement]) -> Iterator[p.Statement]:
-    for statement in body:
-        yield statement
-        yield from _all(getattr(statement, "body", ()))
-
-
 def _accesses(body: Iterable[p.Statement]) -> Iterator[_Access]:
-    for statement in _all(body):
+    for statement in p.within(body):
         if isinstance(statement, p.Store):
             yield _Access(statement.array, statement.position, True)
         elif isinstance(statement, p.Let) and statement.value.op == "load":
@@ -128,6 +122,6 @@ def _accesses(body: Iterable[p.Statement]) -> Iterator[_Access]:
 
 
 def _names_read(statement: p.Statement) -> Iterator[Value]:
-    for item in _all([statement]):
+    for item in p.within([statement]):
         values = item.value.args if isinstance(item, p.Let) else p.operands(item)
         yield from (value for value in values if value.op == "name")

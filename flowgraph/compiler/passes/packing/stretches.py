@@ -1,0 +1,93 @@
+"""Cuts a loop's body into stretches of straight code, each a graph of operations."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from flowgraph.ir import program as p
+from flowgraph.ir.program import Array, Value
+
+
+@dataclass(eq=False, slots=True)
+class Node:
+    """One statement. Nodes of one `shape` do the same to operands of the same shapes, so none of
+    them depends on another.
+    """
+
+    statement: p.Let | p.Store | p.Require
+    inputs: tuple[Value, ...]
+    operands: tuple[Node | None, ...]  # For each input; None if it is from outside the stretch
+    array: Array | None  # That it loads or stores
+    shape: int
+    depth: int
+
+
+@dataclass(eq=False)
+class Stretch:
+    """Statements that load no array after storing it, so all their loads may come first."""
+
+    nodes: list[Node] = field(default_factory=list)
+    by_name: dict[Value, Node] = field(default_factory=dict)
+    loads: dict[Array, list[Node]] = field(default_factory=lambda: defaultdict(list))
+    stores: dict[Array, Node] = field(default_factory=dict)
+    shapes: dict[tuple[object, ...], int] = field(default_factory=dict)
+
+    def add(self, statement: p.Let | p.Store | p.Require) -> None:
+        array = _array_of(statement)
+        if isinstance(statement, p.Let):
+            inputs, action = statement.value.args, (statement.value.op, statement.name.kind)
+        else:
+            inputs, action = p.operands(statement), (type(statement).__name__, "")
+        is_alone = action[0] in p.ACROSS_LANES
+        if array and is_single_value(array) and array.kind == "float":
+            inputs = inputs[1:]
+        elif array:
+            is_alone = True
+        operands = tuple([self.by_name.get(value) for value in inputs])
+        parts = [own.shape if own else value.kind for own, value in zip(operands, inputs, strict=True)]
+        key = (len(self.nodes),) if is_alone else (*action, *parts)
+        if is_alone and isinstance(statement, p.Let):  # What reads it may still be alike.
+            key = ("apart", statement.name.kind, *parts)
+        depth = 1 + max([own.depth for own in operands if own], default=0)
+        shape = self.shapes.setdefault(key, len(self.shapes) + 1)
+        node = Node(statement, inputs, operands, array, -shape if is_alone else shape, depth)
+        self.nodes.append(node)
+        if isinstance(statement, p.Let):
+            self.by_name[statement.name] = node
+            if array:
+                self.loads[array].append(node)
+        elif array:
+            self.stores[array] = node
+
+
+def stretches(body: Sequence[p.Statement]) -> Iterator[Stretch | p.Statement]:
+    """The stretches of `body`, and the statements between them."""
+    stretch = Stretch()
+    for statement in body:
+        if not is_straight(statement) or _array_of(statement) in stretch.stores:
+            yield stretch
+            stretch = Stretch()
+        if is_straight(statement):
+            assert isinstance(statement, p.Let | p.Store | p.Require)
+            stretch.add(statement)
+        else:
+            yield statement
+    yield stretch
+
+
+def is_single_value(array: Array) -> bool:
+    return array.role in ("work", "result") and array.cells == 1 and not array.rows
+
+
+def is_straight(statement: p.Statement) -> bool:
+    array = _array_of(statement)
+    is_watched = array is not None and array.role == "control"
+    return isinstance(statement, p.Let | p.Store | p.Require) and not is_watched
+
+
+def _array_of(statement: p.Statement) -> Array | None:
+    if isinstance(statement, p.Let):
+        return statement.value.data if statement.value.op == "load" else None
+    return statement.array if isinstance(statement, p.Store) else None
