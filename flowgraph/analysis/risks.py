@@ -65,6 +65,8 @@ def with_outputs(
     runner: Runner, options: RunOptions, names: list[str]
 ) -> tuple[RunOptions, list[str]]:
     """The options with each named value saved if it is not an output, and the full names."""
+    if not names:
+        return options, []
     model = runner.prepare(options)[0]
     values = [name for name in model.parsed.definitions if name in model.variables]
     full = []

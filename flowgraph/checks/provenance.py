@@ -50,13 +50,7 @@ def mentioned_by(definition: st.Definition) -> set[str]:
 
 def assumed_names(model: CheckedModel) -> list[str]:
     """Returns the names of the statements in use that are marked as assumed."""
-    used = names_in_use(model)
-    definitions = model.parsed.definitions.values()
-    return [
-        item.name
-        for item in definitions
-        if item.name in used and item.provenance and item.provenance.assumed
-    ]
+    return [name for name in model.parsed.assumed if name in names_in_use(model)]
 
 
 def unmarked_names(model: CheckedModel) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from flowgraph.data.timeline import YearStart
@@ -58,7 +59,13 @@ class ParsedModel:
         known = list(known)
         return full_name(self.originals.translated(text, known), known, kind)
 
-    @property
+    @cached_property
+    def assumed(self) -> tuple[str, ...]:
+        """The names of the statements that are marked as assumed."""
+        definitions = self.definitions.values()
+        return tuple(own.name for own in definitions if own.provenance and own.provenance.assumed)
+
+    @cached_property
     def called(self) -> dict[str, str]:
         """The name for people of each statement that has one, by its full name."""
         return {item.own_name: item.called for item in self.definitions.values() if item.called}

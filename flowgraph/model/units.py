@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 from flowgraph.diagnostics import Place, fail
@@ -68,6 +68,10 @@ class Unit:
         return bool(self.powers)
 
     def __str__(self) -> str:
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
         def spelt(name: str, power: Fraction) -> str:
             return name if power == 1 else f"{name}^{float(power):g}"
 

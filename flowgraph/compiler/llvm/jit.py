@@ -79,6 +79,13 @@ def _loaded(code: MachineCode, processor: Processor) -> Any:
     return engine
 
 
+def _address(values: np.ndarray) -> int:
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(values))  # In a third of numpy's time
+    except (TypeError, ValueError):  # It is read-only, strided or empty.
+        return values.ctypes.data
+
+
 def _cache_key(width: int, processor: Processor, effort: int, content: str) -> str:
     return f"{compiler_edition()} {processor} {width} {effort} {content}"
 
@@ -108,6 +115,7 @@ class NativeBackend:
         )
         self._code = MachineCode(*marshal.loads(kept))
         self._engine = _loaded(self._code, self.processor)
+        self._positions = {array: at for at, array in enumerate(program.arrays.values())}
 
     def bind(self, section: str, memory: Memory) -> Callable[[], int]:
         return self._bound(self._code, self._engine, section, memory, np.zeros(1))
@@ -125,14 +133,14 @@ class NativeBackend:
     ) -> Callable[[], int]:
         with USING_LLVM:
             function = _SECTION(engine.get_function_address(section))
-        arrays = [memory.get(array) for array in self.program.arrays.values()]
-        addresses = np.array(
-            [0 if array is None else array.ctypes.data for array in arrays], np.int64
-        )
+        positions, arrays = [self._positions[array] for array in memory], list(memory.values())
+        addresses = np.zeros(len(self._positions), np.int64)
+        addresses[positions] = list(map(_address, arrays))
         if section == "blocks":
-            rows = [array for array in arrays if array is not None and array.ndim > 1]
-            strides = [0 if item is None or item.ndim == 1 else item.strides[0] for item in arrays]
-            addresses = addresses + np.outer(np.arange(len(rows[0]) + 1), strides)
+            rows = next(len(array) for array in arrays if array.ndim > 1)
+            strides = np.zeros_like(addresses)
+            strides[positions] = [array.strides[0] if array.ndim > 1 else 0 for array in arrays]
+            addresses = addresses + np.outer(np.arange(rows + 1), strides)
             addresses[-1] = 0
         private = np.empty(code.private_numbers + _CACHE_LINE // 8)
         aligned = private.ctypes.data + -private.ctypes.data % _CACHE_LINE

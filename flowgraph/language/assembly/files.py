@@ -91,6 +91,7 @@ class ModelFiles:
         ] = {}
         self._on_disk: set[Path] = set()  # The other texts are an editor's drafts.
         self._sheets: dict[tuple[Path, Dialect], Sheet] = {}
+        self._named: dict[Path, list[tuple[Word, bool]]] = {}
 
     def statements(
         self, path: Path, problems: Problems, used_at: Place | None = None
@@ -115,7 +116,10 @@ class ModelFiles:
         """Yields what `files_named` finds in all the model files that have been read."""
         uses = dict(self._parsed.keys())  # Any one use of a file saves parsing it again.
         for path in list(self.texts):
-            yield from files_named(self.statements(path, Problems(), uses.get(path)))
+            if path not in self._named:
+                statements = self.statements(path, Problems(), uses.get(path))
+                self._named[path] = list(files_named(statements))
+            yield from self._named[path]
 
     def sheet(self, data: DataSource) -> Sheet:
         """The table behind a `dimension` or `params` statement."""

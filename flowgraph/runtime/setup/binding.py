@@ -21,6 +21,7 @@ from flowgraph.language.statements import own_name
 from flowgraph.model.checked_model import CheckedModel, Parameter, Series, Window
 from flowgraph.runtime.common import memory as mem
 from flowgraph.runtime.common.failures import report_failure
+from flowgraph.runtime.setup.array_index import index_of
 from flowgraph.runtime.setup.clocks import clock_values, whole_years
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.runtime.setup.overrides import Overrides, overridden
@@ -87,6 +88,7 @@ class _Binder:
         self.binding, self.overrides = binding, overrides
         self.model, self.memory, self.live = binding.model, binding.memory, binding.placement.live
         self.arrays = binding.backend.program.arrays
+        self.index = index_of(self.model, binding.backend.program)
         self.problems = Problems()
 
     def set_array(self, key: tuple[Any, ...], values: Any) -> None:
@@ -96,17 +98,12 @@ class _Binder:
 
     def set_arrays(self, kind: str, values: Callable[[tuple[Any, ...]], Any]) -> None:
         """Sets every array whose key starts with `kind`. `values` takes the rest of the key."""
-        for key in self.arrays:
-            if key[0] == kind:
-                self.set_array(key, values(key[1:]))
+        for key in self.index.keys.get(kind, ()):
+            self.set_array(key, values(key[1:]))
 
     def allocate_shared(self, with_rows: bool) -> None:
         """Allocates the shared arrays whose size is set at run time (`with_rows`), or the others."""
-        shared = (
-            array
-            for array in self.arrays.values()
-            if array.role == "shared" and bool(array.rows) == with_rows
-        )
+        shared = (array for array in self.index.shared if bool(array.rows) == with_rows)
         mem.allocate(shared, self.memory, 1)
 
     def bind_constants(self, seed: int) -> None:
@@ -118,12 +115,11 @@ class _Binder:
         )
         self.set_arrays("constants", lambda key: key[1])
         self.set_arrays("capacity", lambda key: _FIRST_CAPACITIES[key[0]])
-        for name, variable in self.model.variables.items():
-            if self.model.is_varied(name):
-                continue
-            if isinstance(variable, Parameter) and (
-                name in self.live or name in self.overrides.values
-            ):
+        self.memory.update(self.index.as_written)
+        given = self.index.unwritten | self.overrides.values.keys()
+        for name in filter(given.__contains__, self.model.variables if given else ()):
+            variable = self.model.variables[name]
+            if isinstance(variable, Parameter) and not self.model.is_varied(name):
                 with self.problems.gathering():
                     self.set_array(
                         ("param", name), overridden(variable, self.overrides, self.model)
@@ -137,10 +133,9 @@ class _Binder:
 
     def reaches(self) -> list[Reach]:
         reaches = []
-        for window in self.model.variables.values():
-            if isinstance(window, Window) and window.name in self.live:
-                length = self._constant(window.length) if window.length else None
-                reaches.append(Reach.of(window, length, self.model))
+        for window in self.index.windows:
+            length = self._constant(window.length) if window.length else None
+            reaches.append(Reach.of(window, length, self.model))
         return reaches
 
     def bind_time(self, reaches: Iterable[Reach]) -> None:
@@ -204,9 +199,7 @@ class _Binder:
                 needs[window.operand] = needed | needs.get(window.operand, False)
         masks: dict[bytes, np.ndarray] = {}
         self._bind_resampled()
-        for kind, name in reversed(self.model.schedule):
-            if kind != "compute" or name not in tabulated:
-                continue
+        for name in reversed(self.index.tabulated):
             variable, needed = self.model.variables[name], needs.get(name, np.zeros_like(in_run))
             if (bits := np.packbits(needed).tobytes()) not in masks:
                 masks[bits] = needed.astype(np.int64)

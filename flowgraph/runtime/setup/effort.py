@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 from flowgraph.model.checked_model import CheckedModel
 from flowgraph.runtime.setup.options import RunOptions
@@ -14,6 +15,10 @@ def passes_of(model: CheckedModel, options: RunOptions) -> float:
     """Roughly how many times one run goes through each statement of the model's code."""
     if model.timing.is_smooth:
         return math.inf  # The method chooses its own number of stages.
-    steps = model.timing.count_steps(*options.span(model.timing), None)
+    return model.timing.count_steps(*options.span(model.timing), None) * _mean_cells(model)
+
+
+@lru_cache(maxsize=4)
+def _mean_cells(model: CheckedModel) -> float:
     cells = [model.cells(item.dims) for item in (model.flows or model.variables).values()]
-    return steps * sum(cells) / max(len(cells), 1)
+    return sum(cells) / max(len(cells), 1)
