@@ -6,6 +6,7 @@ Branches and loops are narrow, so lanes differ only by predication, through `sel
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -351,5 +352,14 @@ class Program:
     can_pause: bool = False  # "block" runs a segment of the steps, and leaves its state in memory.
 
     @cached_property
-    def results(self) -> list[Array]:
-        return [array for array in self.arrays.values() if array.role == "result"]
+    def by_role(self) -> dict[str, list[Array]]:
+        """The arrays that are not private."""
+        found: dict[str, list[Array]] = defaultdict(list)
+        for array in self.arrays.values():
+            if not array.is_private:
+                found[array.role].append(array)
+        return found
+
+    @cached_property
+    def private_cells(self) -> int:
+        return sum(array.cells for array in self.arrays.values() if array.is_private)

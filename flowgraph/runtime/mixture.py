@@ -8,12 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from flowgraph.compiler.plan.accounts import rank
 from flowgraph.data.results.result_array import ResultArray
 from flowgraph.diagnostics import listing
 from flowgraph.language.parsed_model import MadeChoice
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.experiment import Design, Experiment, Trial
-from flowgraph.runtime.results.ledger import KINDS, Entry, Ledger
+from flowgraph.runtime.results.ledger import Ledger
 
 Part = tuple[np.ndarray, Trial]  # The positions of some runs, and their results
 
@@ -126,7 +127,7 @@ def _ledgers(parts: Sequence[Part], count: int) -> list[Ledger]:
                 own.setdefault((entry.kind, entry.name), np.zeros(count))[at] = entry.values
     ledgers = []
     for key, own in accounts.items():
-        entries = [Entry(kind, name, values) for (kind, name), values in own.items()]
-        entries.sort(key=lambda entry: KINDS.index(entry.kind.replace("lost", "left")))
-        ledgers.append(Ledger(tuple(holders[key]), key[1], tuple(entries)))
+        in_order = tuple(sorted(own, key=lambda account: rank(account[0])))
+        values = np.array([own[account] for account in in_order])
+        ledgers.append(Ledger(tuple(holders[key]), key[1], in_order, values))
     return ledgers

@@ -14,7 +14,7 @@ from flowgraph.data.results.run_readers import read_results
 from flowgraph.data.timeline import YearStart
 from flowgraph.diagnostics import fail, short_path
 from flowgraph.language.statements import own_name
-from flowgraph.runtime.results.ledger import Entry, Ledger
+from flowgraph.runtime.results.ledger import Ledger
 from flowgraph.runtime.runner import Outcome
 from flowgraph.runtime.setup.observed import Observed
 
@@ -114,9 +114,8 @@ def _outcome(
             Ledger(
                 tuple(own["holders"]),
                 own["unit"],
-                tuple(
-                    Entry(kind, name, np.array([mean], float)) for kind, name, mean in own["means"]
-                ),
+                tuple((kind, name) for kind, name, _ in own["means"]),
+                np.array([[mean] for _, _, mean in own["means"]], float),
             )
             for own in layout.get("ledgers", ())
         ],

@@ -14,7 +14,7 @@ from flowgraph.diagnostics import Diagnostic, FlowgraphError, fail, listing, sug
 from flowgraph.language.assembly.picked_labels import unambiguous
 from flowgraph.language.original_names import key
 from flowgraph.model.checked_model import CheckedModel
-from flowgraph.runtime.results.ledger import Entry, Ledger
+from flowgraph.runtime.results.ledger import Ledger
 from flowgraph.runtime.runner import Outcome, Runner
 from flowgraph.runtime.setup.binding import Binding
 from flowgraph.runtime.setup.options import RunOptions
@@ -210,11 +210,5 @@ def _restored(outcome: Outcome, translation: Translation) -> Outcome:
 
 def _renamed(ledger: Ledger, translation: Translation) -> Ledger:
     owners = translation.owners
-    return replace(
-        ledger,
-        holders=tuple(owners.get(name, name) for name in ledger.holders),
-        entries=tuple(
-            Entry(item.kind, owners.get(item.name, item.name), item.values)
-            for item in ledger.entries
-        ),
-    )
+    holders = tuple([owners.get(name, name) for name in ledger.holders])
+    return replace(ledger, holders=holders, shown_as=owners)

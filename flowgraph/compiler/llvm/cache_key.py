@@ -45,7 +45,12 @@ def _digest(bodies: Mapping[str, Sequence[p.Statement]], arrays: Iterable[p.Arra
             words.append(numbers.setdefault(value, len(numbers)))
             return
         words.extend(
-            (value.op, value.kind, value.lanes, numbers[value.data] if value.op == "load" else value.data)
+            (
+                value.op,
+                value.kind,
+                value.lanes,
+                numbers[value.data] if value.op == "load" else value.data,
+            )
         )
         for arg in value.args:
             spell(arg)

@@ -46,7 +46,9 @@ def plan_vectorisation(loop: p.Loop) -> Plan | None:
     is_fixed = loop.start.op == loop.stop.op == "constant"
     if not is_fixed or loop.stop.data - loop.start.data < _FEWEST_LABELS:
         return None
-    if not all(isinstance(item, p.Let | p.Store | p.Require | p.If) for item in p.within(loop.body)):
+    if not all(
+        isinstance(item, p.Let | p.Store | p.Require | p.If) for item in p.within(loop.body)
+    ):
         return None
     consecutive = _consecutive(loop)
     accesses = list(_accesses(loop.body))

@@ -71,12 +71,14 @@ def aligned_zeros(count: int) -> np.ndarray:
     return buffer[offset : offset + count]
 
 
-def allocate(arrays: Iterable[Array], memory: Memory, width: int) -> np.ndarray:
-    """Adds zeroed arrays to `memory`, all cut from the one buffer that is returned."""
+def allocate(arrays: Iterable[Array], memory: Memory, width: int, besides: int = 0) -> np.ndarray:
+    """Adds zeroed arrays to `memory`, all cut from the one buffer that is returned.
+
+    There must be room for so many numbers `besides`.
+    """
     lengths = {array: length(array, memory, width) for array in arrays}
     hint = "Shorten the run or use fewer labels."
-    require_room(sum(lengths.values()), "The model's working memory", hint)
-    lengths = {array: count for array, count in lengths.items() if not array.is_private}
+    require_room(besides + sum(lengths.values()), "The model's working memory", hint)
     padded = [-(-count // _CACHE_LINE) * _CACHE_LINE for count in lengths.values()]
     buffer, offset = aligned_zeros(sum(padded)), 0
     for (array, count), room in zip(lengths.items(), padded, strict=True):

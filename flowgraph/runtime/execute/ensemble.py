@@ -23,7 +23,7 @@ _MOST_COPIED = 10_000  # Numbers
 def result_rows(binding: Binding) -> tuple[dict[tuple[Any, ...], slice], int]:
     """The rows of each result in a `(rows, replicates)` table of them all, and the number of rows."""
     rows, height = {}, 0
-    for array in binding.backend.program.results:
+    for array in binding.backend.program.by_role["result"]:
         rows[array.key] = slice(height, height := height + mem.length(array, binding.memory, 1))
     return rows, height
 
@@ -119,8 +119,9 @@ class _Worker:
         self.step, self.interrupt = np.zeros(1, np.int64), np.zeros(1, np.int64)
         self.memory[self.arrays["progress",]] = self.step
         self.memory[self.arrays["interrupt",]] = self.interrupt
-        self.given, width = self._arrays("block"), self.backend.width
-        mem.allocate([*self.given, *self._arrays("ahead")], self.memory, width)
+        by_role, width = self.backend.program.by_role, self.backend.width
+        self.given = by_role["block"]
+        mem.allocate([*self.given, *by_role["ahead"]], self.memory, width)
         rows, count = result_rows(binding)
         self.results = np.zeros((count, width))
         for key, span in rows.items():
@@ -147,11 +148,10 @@ class _Worker:
             self.ensemble.stop()
             raise
 
-    def _arrays(self, role: str) -> list[p.Array]:
-        return [array for array in self.arrays.values() if array.role == role]
-
     def _allocate(self) -> None:
-        self.buffer = mem.allocate(self._arrays("work"), self.memory, self.ensemble.width)
+        program, width = self.backend.program, self.backend.width
+        private = program.private_cells * width
+        self.buffer = mem.allocate(program.by_role["work"], self.memory, width, besides=private)
         self.call = self.backend.bind("block", self.memory)
         self.is_allocated = True
 

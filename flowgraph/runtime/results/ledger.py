@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
+from flowgraph.compiler.plan.accounts import INWARD, Account, Book, books_of
 from flowgraph.data.results.disk_tables import BLOCK, loaded, spans
 from flowgraph.diagnostics import fail, listing
 from flowgraph.model.checked_model import CheckedModel
-from flowgraph.model.flow_network import ledger_groups
 from flowgraph.runtime.execute.ensemble import Gathered
 
 TOLERANCE = 1e-9
-KINDS = ("start", "entered", "left", "lost", "cleared", "remaining")
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """One line of a ledger: the total of one of KINDS for a holder or a flow."""
+    """One line of a ledger: a total of some kind, such as "lost", for a holder or a flow."""
 
     kind: str
     name: str
@@ -33,68 +32,57 @@ class Ledger:
 
     holders: tuple[str, ...]
     unit: str
-    entries: tuple[Entry, ...]
+    accounts: tuple[Account, ...]
+    values: np.ndarray  # (accounts, replicates)
     least_throughput: float = 1e-290
+    shown_as: Mapping[str, str] = field(default_factory=dict)  # Other names for the accounts
+
+    @cached_property
+    def entries(self) -> tuple[Entry, ...]:
+        return tuple(
+            Entry(kind, self.shown_as.get(name, name), values)
+            for (kind, name), values in zip(self.accounts, self.values, strict=True)
+        )
 
     @property
     def imbalance(self) -> np.ndarray:
         """The amount unaccounted for as a fraction of the throughput, `(replicates,)`."""
-        imbalance = np.empty(len(self.entries[0].values))
-        for span in spans(len(imbalance), len(self.entries)):
-            signed = np.array(
-                [
-                    loaded(item.values[span]) * (1 if item.kind in KINDS[:2] else -1)
-                    for item in self.entries
-                ]
-            )
+        imbalance, signs = np.empty(self.values.shape[1]), _signs(self.accounts)
+        for span in spans(len(imbalance), len(signs)):
+            signed = loaded(self.values[:, span]) * signs
             with np.errstate(all="ignore"):
                 throughput = np.maximum(np.abs(signed).sum(axis=0) / 2, self.least_throughput)
                 imbalance[span] = np.abs(signed.sum(axis=0)) / throughput
         return imbalance
 
 
-@lru_cache(maxsize=4)
-def _accounts(model: CheckedModel) -> list[tuple[list[str], list[tuple[str, str, str]]]]:
-    """Each group of holders, with the keys of the accounts that it may have, in the order shown."""
-    groups = ledger_groups(model)
-    names = [list(group) for group in groups]
-    group_of = {holder: own for group, own in zip(groups, names, strict=True) for holder in group}
-    for name, flow in model.flows.items():
-        if end := flow.source or flow.target:
-            group_of[end.holder].append(name)
-    together = (("start",), ("entered",), ("left", "lost"), ("cleared",), ("remaining",))
-    return [
-        (group, [("ledger", kind, name) for kinds in together for name in own for kind in kinds])
-        for group, own in zip(groups, names, strict=True)
-    ]
+def _signs(accounts: Iterable[Account]) -> np.ndarray:
+    return np.array([1.0 if kind in INWARD else -1.0 for kind, _ in accounts])[:, None]
 
 
 def closed_ledgers(model: CheckedModel, gathered: Gathered, replicates: np.ndarray) -> list[Ledger]:
     """The ledger of each connected group of holders. Fails if one does not balance."""
-    ledgers = []
-    for group, keys in _accounts(model):
-        entries = tuple(Entry(key[1], key[2], gathered[key][0]) for key in keys if key in gathered)
-        ledgers.append(Ledger(tuple(group), str(model.holders[group[0]].unit), entries))
-
-    for index in _in_doubt(ledgers):
+    if not (books := books_of(model)):
+        return []
+    table = gathered["ledger",]
+    ledgers = [Ledger(book.holders, book.unit, book.accounts, table[book.rows]) for book in books]
+    for index in _in_doubt(books, table):
         ledger = ledgers[index]
         is_signed = all(model.holders[name].may_be_negative for name in ledger.holders)
         if is_signed and ledger.imbalance.max() > TOLERANCE:
             # What a two-way flow brings and takes back cancels in its account, leaving only rounding.
-            sizes = (np.abs(loaded(e.values)).max() for other in ledgers for e in other.entries)
+            sizes = (np.abs(loaded(row)).max() for row in table)
             ledgers[index] = replace(ledger, least_throughput=float(max(sizes)))
         _require_closed(ledgers[index], model, replicates)
     return ledgers
 
 
-def _in_doubt(ledgers: list[Ledger]) -> Iterable[int]:
+def _in_doubt(books: list[Book], table: np.ndarray) -> Iterable[int]:
     """The indices of the ledgers that may be open. Many short ones are sifted in one pass."""
-    entries = [entry for ledger in ledgers for entry in ledger.entries]
-    if len(ledgers) < 2 or len(entries) * len(entries[0].values) > BLOCK:
-        return range(len(ledgers))
-    signs = np.array([[1 if entry.kind in KINDS[:2] else -1] for entry in entries])
-    signed = np.array([entry.values for entry in entries]) * signs
-    firsts = np.cumsum([0, *(len(ledger.entries) for ledger in ledgers[:-1])])
+    if len(books) < 2 or table.size > BLOCK:
+        return range(len(books))
+    signed = table * _signs(account for book in books for account in book.accounts)
+    firsts = [book.rows.start for book in books]
     with np.errstate(all="ignore"):
         net, gross = (np.add.reduceat(part, firsts) for part in (signed, np.abs(signed)))
         is_closed = (np.abs(net) <= gross * (TOLERANCE / 4)) & np.isfinite(gross)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from flowgraph.compiler.passes.packing.stretches import is_single_value
+from flowgraph.compiler.passes.packing.stretches import array_of, is_single_value
 from flowgraph.ir import program as p
 
 
@@ -21,16 +21,16 @@ def without_branches(body: Sequence[p.Statement]) -> list[p.Statement] | None:
     return straight if has_changed else None
 
 
-def _is_harmless(statement: p.Statement) -> bool:
-    """Whether it can be worked out even where its branch is not taken."""
-    match statement:
-        case p.Let(_, value):
-            return value.op != "load" or is_single_value(value.data)
-        case p.Store(array, _, _):  # One that is never read back is a result written once.
-            return is_single_value(array) and array.key[0] not in ("output", "ledger")
-        case p.If(_, body):
-            return all(map(_is_harmless, body))
-    return isinstance(statement, p.Require)
+def _is_harmless(branch: p.If) -> bool:
+    """Whether it can be worked out even where it is not taken, and only updates single values."""
+    read, written = set[p.Array](), set[p.Array]()
+    for statement in p.within(branch.body):
+        if not isinstance(statement, p.Let | p.Store | p.Require | p.If):
+            return False
+        if array := array_of(statement):
+            (written if isinstance(statement, p.Store) else read).add(array)
+    is_reported = any(array.role == "result" for array in written - read)
+    return not is_reported and all(map(is_single_value, read | written))
 
 
 def _predicated(body: Sequence[p.Statement], is_taken: p.Value) -> Iterator[p.Statement]:

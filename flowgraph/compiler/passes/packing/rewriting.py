@@ -98,7 +98,9 @@ class Rewriter:
         elif not (
             isinstance(statement, p.Store)
             and statement.value in self.lane_of
-            and self.results.takes(statement, self._read(statement.position), *self.lane_of[statement.value])
+            and self.results.takes(
+                statement, self._read(statement.position), *self.lane_of[statement.value]
+            )
         ):
             self.body += self._scalar(statement)
             self.work += 1 + sum(value in self.lane_of for value in unit[0].inputs)
@@ -119,7 +121,9 @@ class Rewriter:
 
     def _store_home(self, home: int, stretch: Stretch) -> None:
         lanes = [
-            self._lane(stretch.stores[array].inputs[0]) if array in stretch.stores else self._at_home(array)
+            self._lane(stretch.stores[array].inputs[0])
+            if array in stretch.stores
+            else self._at_home(array)
             for array in self.packs.homes[home]
         ]
         self.body.append(p.Store(self.state, p.as_value(LANES * home, "int"), self._vector(lanes)))
@@ -199,4 +203,6 @@ class Rewriter:
             return self.state[self._cells(value.data)[0]]
         if not value.args:
             return value
-        return Value(value.op, tuple(map(self._read, value.args)), value.data, value.kind, value.is_wide)
+        return Value(
+            value.op, tuple(map(self._read, value.args)), value.data, value.kind, value.is_wide
+        )
