@@ -124,11 +124,12 @@ class _Translation:
                 f'!{own} = !{{!"array {number}", !1, i64 0}}',
                 f"!{access} = !{{!{own}, !{own}, i64 0}}",
             ]
+        # Left to itself, LLVM spills vectors across cache lines, and reading one back stalls.
+        aligned = 'alignstack=64 "frame-pointer"="all"'
         attributes = [
             f"attributes #0 = {{ nounwind {vector_bits} }}",
-            f"attributes #1 = {{ nounwind willreturn noinline memory(none) {vector_bits} }}",
-            # Left to itself, LLVM spills vectors across cache lines, and reading one back stalls.
-            f'attributes #2 = {{ nounwind alignstack=64 "frame-pointer"="all" {vector_bits} }}',
+            f"attributes #1 = {{ nounwind willreturn noinline memory(none) {aligned} {vector_bits} }}",
+            f"attributes #2 = {{ nounwind {aligned} {vector_bits} }}",
         ]
         return "\n".join([*definitions, *attributes, *metadata])
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from functools import partial
 
 from flowgraph.compiler.llvm.ir_writer import (
     RARELY,
@@ -27,6 +28,7 @@ from flowgraph.maths.functions import PRIMITIVES
 _LN2_HIGH = 2977044471 / 2**32
 _LN2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # Adding it rounds to a whole number, which lands in the low bits.
+_ROOTS_OF_TWO = [float(Decimal(2) ** (Decimal(j) / 16)) for j in range(16)]
 
 # (exp(r) - 1 - r) / r^2 for r within ln(2) / 32 of zero, interpolated at the Chebyshev points
 _EXP_SERIES = (
@@ -118,8 +120,8 @@ def _return_if_any(text: FunctionText, is_rare: Register, result: Callable[[], R
     text.label(usual)
 
 
-def _exp_in_parts(text: FunctionText, x: Register) -> tuple[Register, Register]:
-    """Range reduction: exp(x) = 2^(n / 16) (1 + part). Returns bits that end in n, and the part."""
+def _exp_in_parts(text: FunctionText, x: Register) -> tuple[Register, Register, Register]:
+    """Range reduction: exp(x) = 2^(n / 16) (1 + part). Returns bits that end in n, n / 16 and part."""
     op = text.binary
     shifted = text.fma(x, 1 / math.log(2), _ROUNDER / 16)
     k = op("fsub", shifted, _ROUNDER / 16)
@@ -127,31 +129,45 @@ def _exp_in_parts(text: FunctionText, x: Register) -> tuple[Register, Register]:
     square = op("fmul", rest, rest)
     high = text.fma(square, _EXP_SERIES[0], _polynomial(text, rest, _EXP_SERIES[1:3]))
     series = text.fma(square, high, _polynomial(text, rest, _EXP_SERIES[3:]))
-    return text.cast("bitcast", shifted, "i64"), text.fma(square, series, rest)
+    return text.cast("bitcast", shifted, "i64"), k, text.fma(square, series, rest)
 
 
 def _root_of_two(text: FunctionText, n: Register) -> Register:
     """2^(n / 16), from the last sixteen bits of n. Their shift adds n // 16 to the exponent."""
-    roots = (float(Decimal(2) ** (Decimal(j) / 16)) for j in range(16))
-    table = [bits_of(root) - (j << 48) for j, root in enumerate(roots)]
+    table = [bits_of(root) - (j << 48) for j, root in enumerate(_ROOTS_OF_TWO)]
     bits = text.binary("add", text.one_of_sixteen("roots", table, n), text.binary("shl", n, 48))
     return text.cast("bitcast", bits, "double")
 
 
 def _exp(text: FunctionText, x: Register) -> Register:
     """The fast path of exp, short enough to inline. Extreme arguments go to `_exp_of_any`."""
+    if text.module.has_avx512 and lanes_of(x.type) > 1:
+        return _exp_without_branch(text, x)
     is_extreme = text.binary("fcmp ugt", text.intrinsic("fabs", x), 708.0)
     _return_if_any(text, is_extreme, lambda: call_math(text, "exp_of_any", [x]))
-    n, part = _exp_in_parts(text, x)
+    n, _, part = _exp_in_parts(text, x)
     root = _root_of_two(text, n)
     return text.fma(root, part, root)
 
 
+def _short_of_overflow(text: FunctionText, x: Register) -> Register:
+    """x, clipped to where exp is already 0 or infinite."""
+    x = text.select(text.binary("fcmp ogt", x, 710.0), constant(x.type, 710.0), x)
+    return text.select(text.binary("fcmp olt", x, -746.0), constant(x.type, -746.0), x)
+
+
+def _exp_without_branch(text: FunctionText, x: Register) -> Register:
+    """AVX-512 scales by a power of two in one instruction, which also overflows rightly."""
+    n, k, part = _exp_in_parts(text, _short_of_overflow(text, x))
+    root = text.one_of_sixteen("roots", list(map(bits_of, _ROOTS_OF_TWO)), n)
+    root = text.cast("bitcast", root, "double")
+    scaled = partial(text.assembly, "vscalefpd $2, $1, $0", "=v,v,v")
+    return text.by_eights(scaled, text.fma(root, part, root), k)
+
+
 def _exp_of_any(text: FunctionText, x: Register) -> Register:
     op = text.binary
-    x = text.select(op("fcmp ogt", x, 710.0), constant(x.type, 710.0), x)
-    x = text.select(op("fcmp olt", x, -746.0), constant(x.type, -746.0), x)
-    n, part = _exp_in_parts(text, x)
+    n, _, part = _exp_in_parts(text, _short_of_overflow(text, x))
     root = _root_of_two(text, op("and", n, 15))
     result = text.fma(root, part, root)
     power = op("ashr", op("sub", n, bits_of(_ROUNDER / 16)), 4)
