@@ -282,13 +282,13 @@ class If(NamedTuple):
 
 
 class Return(NamedTuple):
-    """Leaves the section with `status`, or with FAILED if a requirement has failed."""
+    """Leaves the section with `status`."""
 
     status: int
 
 
 class Checkpoint(NamedTuple):
-    """Leaves the section if a requirement has failed."""
+    """No statement moves past it, so what follows can rely on every earlier requirement."""
 
 
 class Require(NamedTuple):
@@ -317,6 +317,13 @@ def operands(statement: Statement) -> tuple[Value, ...]:
     if isinstance(statement, If | While):
         return (statement.condition,)
     return (statement.holds,) if isinstance(statement, Require) else ()
+
+
+def array_of(statement: Statement) -> Array | None:
+    """The array that a statement stores, or that a `Let` only loads."""
+    if isinstance(statement, Let):
+        return statement.value.data if statement.value.op == "load" else None
+    return statement.array if isinstance(statement, Store) else None
 
 
 def within(body: Iterable[Statement]) -> Iterator[Statement]:

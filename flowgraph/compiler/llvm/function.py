@@ -10,6 +10,7 @@ from flowgraph.compiler.llvm.addresses import Addresses
 from flowgraph.compiler.llvm.ir_writer import (
     RARELY,
     SCALAR_TYPES,
+    USUALLY,
     FunctionText,
     ModuleText,
     Register,
@@ -62,6 +63,7 @@ class FunctionEmitter:
         self.text = FunctionText(module)
         self.entry: list[str] = []
         self.locals: dict[object, str] = {}
+        self.bases: dict[p.Array, Register] = {}
         self.required: list[Register] = []  # Since the last branch
         self.to_be_finite: list[Register] = []  # Likewise
         self.definitions: dict[p.Value, p.Value] = {}
@@ -93,10 +95,10 @@ class FunctionEmitter:
         text = self.text
         for count, statement in enumerate(body, start=1):
             self.in_statement = {}
-            if count % _LONGEST_BASIC_BLOCK == 0:
-                self.statements([p.Checkpoint()])
-            if not isinstance(statement, p.Let | p.Store | p.Require):
-                self.flag_failures()
+            if count % _LONGEST_BASIC_BLOCK == 0 or not isinstance(
+                statement, p.Let | p.Store | p.Require
+            ):
+                self.leave_if_failed()
             match statement:
                 case p.Let(name, value):
                     self.names[name] = self.value(value)
@@ -113,17 +115,14 @@ class FunctionEmitter:
                     self.statements(inner)
                     text.do(f"br label %{test if isinstance(statement, p.While) else after}")
                     text.label(after)
-                case p.Checkpoint():
-                    self.go_on_if(self.nothing_failed(), "failed")
                 case p.Return(status):
-                    self.go_on_if(self.nothing_failed(), "failed")
                     text.do(f"ret i64 {status}")
                     text.label(text.fresh("dead"))
                 case p.Require():
                     self.require(statement)
                 case Piece():
                     self.call(statement)
-        self.flag_failures()
+        self.leave_if_failed()
 
     def call(self, piece: Piece) -> None:
         text, name = self.text, self.name_of(piece)
@@ -161,9 +160,20 @@ class FunctionEmitter:
         after = self.text.fresh("after")
         if not loop.start.op == loop.stop.op == "constant" or loop.start.data >= loop.stop.data:
             self.go_on_if(self.text.binary("icmp slt", start, stop), after)
-        with self.counting(start, stop) as self.names[loop.counter]:
+        with self.finding_arrays(loop), self.counting(start, stop) as self.names[loop.counter]:
             self.statements(loop.body)
         self.go_to(after)
+
+    @contextmanager
+    def finding_arrays(self, loop: p.Loop) -> Iterator[None]:
+        """Finds the arrays of an innermost loop before it begins, which LLVM will not do itself."""
+        outer = self.bases
+        if not any(isinstance(item, p.Loop | p.While | Piece) for item in loop.body):
+            used = dict.fromkeys(filter(None, map(p.array_of, loop.body)))
+            in_memory = (array for array in used if array not in self.addresses.in_registers)
+            self.bases = outer | {array: self.base(array) for array in in_memory}
+        yield
+        self.bases = outer
 
     @contextmanager
     def counting(self, start: Register, stop: Register) -> Iterator[Register]:
@@ -178,12 +188,8 @@ class FunctionEmitter:
         text.do(f"br {text.binary('icmp slt', following, stop)}, label %{again}, label %{after}")
         text.label(after)
 
-    def nothing_failed(self) -> Register:
-        flag = self.text.make("i1", f"load i1, ptr {self.local('failure', 'i1')}")
-        return self.text.binary("xor", flag, 1)
-
-    def flag_failures(self) -> None:
-        """Folds the pending requirements into the failure flag, with one reduction per vector type."""
+    def leave_if_failed(self) -> None:
+        """Tests the pending requirements together, with one reduction for each vector type."""
         text = self.text
         for first in range(0, len(self.to_be_finite), _TESTED_TOGETHER):
             self.required.append(
@@ -196,8 +202,9 @@ class FunctionEmitter:
             by_type[holds.type] = text.binary("and", so_far, holds) if so_far else holds
         self.required = []
         for holds in by_type.values():
-            is_well = text.binary("and", self.nothing_failed(), text.across("and", holds))
-            text.do(f"store {text.binary('xor', is_well, 1)}, ptr {self.local('failure', 'i1')}")
+            onward, is_well = text.fresh("on"), text.across("and", holds)
+            text.do(f"br {is_well}, label %{onward}, label %failed{USUALLY}")
+            text.label(onward)
 
     def are_finite(self, numbers: list[Register]) -> Register:
         """Zero times a number is NaN unless it is finite, so each takes one instruction."""
@@ -274,7 +281,7 @@ class FunctionEmitter:
         return call_math(text, op, args)
 
     def base(self, array: p.Array) -> Register:
-        return self.addresses.base(array, self.text)
+        return self.bases.get(array) or self.addresses.base(array, self.text)
 
     def tags(self, array: p.Array) -> str:
         """The alignment and alias metadata for a load or store of an array."""

@@ -11,6 +11,7 @@ SCALAR_TYPES = {"float": "double", "int": "i64", "bool": "i1"}
 
 # Metadata for a conditional branch whose first target is seldom taken.
 RARELY = ', !prof !{!"branch_weights", i32 1, i32 2000}'
+USUALLY = ', !prof !{!"branch_weights", i32 2000, i32 1}'
 
 
 class Register(NamedTuple):

@@ -68,7 +68,7 @@ class SingleReplicateEmitter(FunctionEmitter):
                     text.do(f"store {stored}, {self.place(array, firsts[position])}")
                 case p.Require():
                     self.require(step)
-        self.flag_failures()
+        self.leave_if_failed()
 
     def place(self, array: p.Array, position: Register) -> str:
         type_ = self.type_of(array.kind, False)
@@ -78,7 +78,7 @@ class SingleReplicateEmitter(FunctionEmitter):
     def in_turn(self, turn: InTurn, firsts: dict[p.Value, Register], lanes: int) -> None:
         """Emits a scalar loop over the lanes, for statements that cannot be vectorised."""
         text, after = self.text, self.text.fresh("after")
-        self.flag_failures()
+        self.leave_if_failed()
         if isinstance(turn.body[0], p.If) and len(turn.body) == 1:
             self.go_on_if(
                 text.across("or", self.value(turn.body[0].condition)), after, turn.body[0].is_rare

@@ -10,6 +10,7 @@ from flowgraph.compiler.lower.flow_withdrawal import take
 from flowgraph.compiler.lower.ledger import close_ledger
 from flowgraph.compiler.lower.rate_limits import limit_rates
 from flowgraph.compiler.lower.runge_kutta import Integrator, evaluate_flow
+from flowgraph.compiler.plan.late_readings import with_stocks_read_late
 from flowgraph.ir import program as p
 from flowgraph.model.checked_model import Action, CheckedModel
 
@@ -128,6 +129,7 @@ def _follow_schedule(here: EvalSite, context: Context) -> None:
     model, deliveries = context.model, {}
     computed = context.placement.stepped - context.placement.deferred
     schedule = [item for item in model.schedule if item.kind != "compute" or item.name in computed]
+    schedule = with_stocks_read_late(schedule, model)
     for index, (kind, name) in enumerate(schedule):
         if kind == "compute":
             variables.compute_in_step(model.variables[name], here, context)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from flowgraph.compiler.passes.packing.stretches import array_of, is_single_value
+from flowgraph.compiler.passes.packing.stretches import is_single_value
 from flowgraph.ir import program as p
 
 
@@ -27,7 +27,7 @@ def _is_harmless(branch: p.If) -> bool:
     for statement in p.within(branch.body):
         if not isinstance(statement, p.Let | p.Store | p.Require | p.If):
             return False
-        if array := array_of(statement):
+        if array := p.array_of(statement):
             (written if isinstance(statement, p.Store) else read).add(array)
     is_reported = any(array.role == "result" for array in written - read)
     return not is_reported and all(map(is_single_value, read | written))

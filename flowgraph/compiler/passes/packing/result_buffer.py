@@ -18,12 +18,7 @@ _STEPS = 64
 class ResultBuffer:
     def __init__(self, loop: p.Loop) -> None:
         self.loop = loop
-        self.uses: Counter[Array] = Counter()
-        for statement in p.within(loop.body):
-            if isinstance(statement, p.Store):
-                self.uses[statement.array] += 1
-            elif isinstance(statement, p.Let) and statement.value.op == "load":
-                self.uses[statement.value.data] += 1
+        self.uses = Counter(map(p.array_of, p.within(loop.body)))
         # For each position and vector, the arrays that take its lanes
         self.held: dict[Value, dict[Value, list[tuple[Array, int]]]] = defaultdict(dict)
 

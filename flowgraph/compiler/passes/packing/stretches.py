@@ -35,7 +35,7 @@ class Stretch:
     shapes: dict[tuple[object, ...], int] = field(default_factory=dict)
 
     def add(self, statement: p.Let | p.Store | p.Require) -> None:
-        array = array_of(statement)
+        array = p.array_of(statement)
         if isinstance(statement, p.Let):
             inputs, action = statement.value.args, (statement.value.op, statement.name.kind)
         else:
@@ -68,7 +68,7 @@ def stretches(body: Sequence[p.Statement]) -> Iterator[Stretch | p.Statement]:
     """The stretches of `body`, and the statements between them."""
     stretch = Stretch()
     for statement in body:
-        if not is_straight(statement) or array_of(statement) in stretch.stores:
+        if not is_straight(statement) or p.array_of(statement) in stretch.stores:
             yield stretch
             stretch = Stretch()
         if is_straight(statement):
@@ -84,12 +84,6 @@ def is_single_value(array: Array) -> bool:
 
 
 def is_straight(statement: p.Statement) -> bool:
-    array = array_of(statement)
+    array = p.array_of(statement)
     is_watched = array is not None and array.role == "control"
     return isinstance(statement, p.Let | p.Store | p.Require) and not is_watched
-
-
-def array_of(statement: p.Statement) -> Array | None:
-    if isinstance(statement, p.Let):
-        return statement.value.data if statement.value.op == "load" else None
-    return statement.array if isinstance(statement, p.Store) else None
