@@ -30,7 +30,9 @@ def fingerprint(program: p.Program) -> str:
 
 def piece_fingerprint(piece: Piece) -> str:
     """A hash of all that determines a piece's machine code, in whatever program it is."""
-    return _digest({str(len(piece.arrays)): piece.body}, [*piece.arrays, *piece.temporaries])
+    return _digest(
+        {f"{len(piece.arrays)} {piece.is_cold}": piece.body}, [*piece.arrays, *piece.temporaries]
+    )
 
 
 def _digest(bodies: Mapping[str, Sequence[p.Statement]], arrays: Iterable[p.Array]) -> str:

@@ -70,13 +70,14 @@ class FunctionEmitter:
         self.names: dict[p.Value, Register] = {}
         self.in_statement: dict[p.Value, Register] = {}
 
-    def function(self, name: str, body: Sequence[p.Statement | Piece]) -> str:
+    def function(
+        self, name: str, body: Sequence[p.Statement | Piece], is_cold: bool = False
+    ) -> str:
+        """The function's text. One that `is_cold` is compiled quickly rather than well."""
         self.statements([*body, p.Return(p.DONE)])
         third = "%report" if self.explains else "noalias %places"
-        head = [
-            f"define i64 @{name}(ptr noalias %arrays, ptr noalias %private, ptr {third}) #2 {{",
-            "entry:",
-        ]
+        parameters = f"ptr noalias %arrays, ptr noalias %private, ptr {third}"
+        head = [f"define i64 @{name}({parameters}) #2{' noinline optnone' * is_cold} {{", "entry:"]
         if size := 8 * self.addresses.private_numbers:
             head.append(f"call void @llvm.memset.p0.i64(ptr %private, i8 0, i64 {size}, i1 0)")
         return "\n".join(

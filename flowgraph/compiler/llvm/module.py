@@ -96,7 +96,8 @@ class _Translation:
     def piece_source(self, name: str, piece: Piece) -> Source:
         module = ModuleText(self.has_avx512)
         addresses = PieceAddresses(piece.arrays, self.width, piece.temporaries)
-        function = self.emitter(addresses, False, module, self.name_of).function(name, piece.body)
+        emitter = self.emitter(addresses, False, module, self.name_of)
+        function = emitter.function(name, piece.body, is_cold=piece.is_cold and self.is_single)
         return self.source([function], module)
 
     def source(self, functions: list[str], module: ModuleText) -> Source:

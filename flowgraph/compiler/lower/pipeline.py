@@ -49,7 +49,7 @@ def _steps(first: p.Value, end: p.Value, context: Context) -> None:
         if not model.varied.can_pause:  # Or else they are whole from the start.
             variables.fill_own_tables(step, context)
         if has_end_point:
-            with code.when(step.eq(context.stop)):
+            with code.when(step.eq(context.stop), is_rare=True):
                 _conclude(context)
         if model.parsed.restart:
             with code.when(context.ticks(step, "year", None)):

@@ -25,6 +25,7 @@ class Piece:
     """Statements that are called as a function. Any status but DONE ends the caller too."""
 
     body: list[p.Statement]
+    is_cold: bool  # It runs once in a run, or seldom.
     arrays: list[Array] = field(default_factory=list)  # In memory, in the order of first use
     temporaries: list[Array] = field(default_factory=list)  # Of no use before or after a call
 
@@ -77,7 +78,7 @@ def outline(body: Sequence[p.Statement], contracts: bool) -> list[p.Statement | 
     outliner = _Outliner()
     if sum(outliner.summary(statement).size for statement in body) <= LONGEST_WHOLE:
         return []
-    skeleton = outliner.block(body, may_enter_loops=True)
+    skeleton = outliner.block(body, may_enter_loops=True, is_cold=True)
     outliner.export(contracts)
     return skeleton
 
@@ -104,7 +105,7 @@ class _Outliner:
     def restoring(self, name: Value) -> p.Let:
         return p.Let(name, self.slot(name).vector_at(0, name.lanes))
 
-    def block(self, body: Sequence[p.Statement], may_enter_loops: bool) -> list[Any]:
+    def block(self, body: Sequence[p.Statement], may_enter_loops: bool, is_cold: bool) -> list[Any]:
         """A loop over labels or broods is never entered, as each pass would pay for the calls."""
         skeleton: list[p.Statement | Piece] = []
         run: list[_Summary] = []
@@ -117,17 +118,19 @@ class _Outliner:
                 run.append(item)
                 continue
             assert isinstance(statement, p.If | p.Loop)
-            skeleton += map(self.piece, _cut(run))
+            skeleton += [self.piece(part, is_cold) for part in _cut(run)]
             run = []
             skeleton += [self.restoring(name) for name in _names_in(p.operands(statement))]
-            inner = self.block(statement.body, may_enter_loops and isinstance(statement, p.If))
             if isinstance(statement, p.Loop):
-                inner.insert(0, self.saving(statement.counter))
+                inner = [self.saving(statement.counter), *self.block(statement.body, False, False)]
+            else:
+                inner = self.block(statement.body, may_enter_loops, is_cold or statement.is_rare)
             skeleton.append(statement._replace(body=inner))
-        return [*skeleton, *map(self.piece, _cut(run))]
+        return [*skeleton, *(self.piece(part, is_cold) for part in _cut(run))]
 
-    def piece(self, run: list[_Summary]) -> Piece:
-        piece, known = Piece([]), set()
+    def piece(self, run: list[_Summary], is_cold: bool) -> Piece:
+        is_straight = all(item.size == 1 for item in run)
+        piece, known = Piece([], is_cold and is_straight), set()
         for statement, _, names_read in run:
             for name in names_read:
                 if name not in known:

@@ -33,7 +33,7 @@ class Packs:
     def _pack(self, stretch: Stretch) -> None:
         alike: dict[int, list[Node]] = defaultdict(list)
         for node in stretch.nodes:
-            if node.shape > 0 and node.depth <= _DEEPEST:
+            if node.can_pack and node.depth <= _DEEPEST:
                 alike[node.shape].append(node)
         classes = sorted(alike.values(), key=lambda nodes: -nodes[0].depth)
         # Stocks lead, laid out as they are updated. Running sums, read only to add to, follow.
@@ -83,7 +83,7 @@ class Packs:
             self._pack_operands([group for group in groups if self._take(group)])
 
     def _take(self, group: Pack) -> bool:
-        if len(group) < _FEWEST or group[0].shape < 0 or len(set(group)) < len(group):
+        if len(group) < _FEWEST or not group[0].can_pack or len(set(group)) < len(group):
             return False
         if any(node in self._anchors for node in group):
             return False

@@ -22,6 +22,7 @@ class Node:
     array: Array | None  # That it loads or stores
     shape: int
     depth: int
+    can_pack: bool
 
 
 @dataclass(eq=False)
@@ -37,25 +38,20 @@ class Stretch:
     def add(self, statement: p.Let | p.Store | p.Require) -> None:
         array = p.array_of(statement)
         if isinstance(statement, p.Let):
-            inputs, action = statement.value.args, (statement.value.op, statement.name.kind)
+            inputs, action = statement.value.args, statement.value.op
         else:
-            inputs, action = p.operands(statement), (type(statement).__name__, "")
-        is_alone = action[0] in p.ACROSS_LANES
-        if array and is_single_value(array) and array.kind == "float":
-            inputs = inputs[1:]
-        elif array:
-            is_alone = True
+            inputs, action = p.operands(statement), type(statement).__name__
+        can_pack = action not in p.ACROSS_LANES
+        if array:
+            can_pack = is_single_value(array) and array.kind == "float"
+            inputs, action = inputs[can_pack:], f"{action} {array.kind}"  # A home has no position.
         operands = tuple([self.by_name.get(value) for value in inputs])
         parts = [
             own.shape if own else value.kind for own, value in zip(operands, inputs, strict=True)
         ]
-        key = (len(self.nodes),) if is_alone else (*action, *parts)
-        if is_alone and isinstance(statement, p.Let):  # What reads it may still be alike.
-            key = ("apart", statement.name.kind, *parts)
+        shape = self.shapes.setdefault((action, can_pack, *parts), len(self.shapes))
         depth = 1 + max([own.depth for own in operands if own], default=0)
-        shape = self.shapes.setdefault(key, len(self.shapes) + 1)
-        node = Node(statement, inputs, operands, array, -shape if is_alone else shape, depth)
-        self.nodes.append(node)
+        self.nodes.append(node := Node(statement, inputs, operands, array, shape, depth, can_pack))
         if isinstance(statement, p.Let):
             self.by_name[statement.name] = node
             if array:
