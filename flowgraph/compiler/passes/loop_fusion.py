@@ -7,6 +7,7 @@ only a build that explains a failure needs to keep.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from flowgraph.ir import program as p
@@ -61,9 +62,10 @@ class _Effects:
         )
 
 
-class _Item(NamedTuple):
+@dataclass
+class _Item:
     statement: p.Statement
-    effects: _Effects
+    found: _Effects | None = None  # Most statements are far from any loop, and are never asked.
 
 
 class _Span(NamedTuple):
@@ -101,7 +103,8 @@ class _Fusion:
         if sum(_bounds(statement) is not None for statement in body) > 1:
             items: list[_Item] = []
             for statement in body:
-                item = _Item(statement, self.effects(statement, _Effects()))
+                self.note(statement)
+                item = _Item(statement)
                 if not (_bounds(statement) and self.join(items, item)):
                     items.append(item)
             body = [item.statement for item in items]
@@ -118,6 +121,10 @@ class _Fusion:
             self.definitions[statement.name] = statement.value
         elif isinstance(statement, p.Loop) and (bounds := _bounds(statement)):
             self.ranges[statement.counter] = bounds
+
+    def of(self, item: _Item) -> _Effects:
+        item.found = item.found or self.effects(item.statement, _Effects())
+        return item.found
 
     def effects(self, statement: p.Statement, effects: _Effects) -> _Effects:
         self.note(statement)
@@ -146,29 +153,29 @@ class _Fusion:
             at
             for at in reversed(range(max(len(items) - _FARTHEST, 0), len(items)))
             if _bounds(items[at].statement) == bounds
-            and items[at].effects.makes_calls == later.effects.makes_calls
+            and self.of(items[at]).makes_calls == self.of(later).makes_calls
         )
         if (at := next(like, None)) is None:
             return False
         earlier, above, below = items[at], [], []
         passed = _Effects()
         for item in items[at + 1 :]:
-            if item.effects.can_swap(earlier.effects) and item.effects.can_swap(passed):
+            if self.of(item).can_swap(self.of(earlier)) and self.of(item).can_swap(passed):
                 above.append(item)
-            elif item.effects.can_swap(later.effects):
+            elif self.of(item).can_swap(self.of(later)):
                 below.append(item)
-                passed.include(item.effects)
+                passed.include(self.of(item))
             else:
                 return False
         first, second = earlier.statement, later.statement
         assert isinstance(first, p.Loop) and isinstance(second, p.Loop)
-        if not self.can_interleave(earlier.effects, first.counter, later.effects, second.counter):
+        if not self.can_interleave(self.of(earlier), first.counter, self.of(later), second.counter):
             return False
         same_counter = p.Let(second.counter, first.counter)
         self.note(same_counter)
-        earlier.effects.include(later.effects)
+        self.of(earlier).include(self.of(later))
         joined = first._replace(body=[*first.body, same_counter, *second.body])
-        items[at:] = [*above, _Item(joined, earlier.effects), *below]
+        items[at:] = [*above, _Item(joined, self.of(earlier)), *below]
         return True
 
     def can_interleave(self, first: _Effects, i: Value, second: _Effects, j: Value) -> bool:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any, NamedTuple
 
 from flowgraph.compiler.passes.array_contraction import contractible_arrays
@@ -76,7 +76,7 @@ def outline(body: Sequence[p.Statement], contracts: bool) -> list[p.Statement | 
     It is empty if `body` is short. Unless it `contracts`, only single values become a piece's temporaries.
     """
     outliner = _Outliner()
-    if sum(outliner.summary(statement).size for statement in body) <= LONGEST_WHOLE:
+    if not _is_longer(body, LONGEST_WHOLE):
         return []
     skeleton = outliner.block(body, may_enter_loops=True, is_cold=True)
     outliner.export(contracts)
@@ -85,17 +85,8 @@ def outline(body: Sequence[p.Statement], contracts: bool) -> list[p.Statement | 
 
 class _Outliner:
     def __init__(self) -> None:
-        self.summaries: dict[int, _Summary] = {}
         self.pieces: list[Piece] = []
         self.slots: dict[Value, Array] = {}  # For the names that are read outside their piece
-
-    def summary(self, statement: p.Statement) -> _Summary:
-        if id(statement) not in self.summaries:
-            contents = _Contents()
-            contents.add([statement])
-            read = [name for name in contents.read if name not in contents.made]
-            self.summaries[id(statement)] = _Summary(statement, contents.size, read)
-        return self.summaries[id(statement)]
 
     def slot(self, name: Value) -> Array:
         if name not in self.slots:
@@ -109,13 +100,12 @@ class _Outliner:
         """A loop over labels or broods is never entered, as each pass would pay for the calls."""
         skeleton: list[p.Statement | Piece] = []
         run: list[_Summary] = []
-        for item in map(self.summary, body):
-            statement = item.statement
+        for statement in body:
             is_open = isinstance(statement, p.If) or (
                 may_enter_loops and isinstance(statement, p.Loop) and statement.stop.op == "name"
             )
-            if not is_open or item.size <= LONGEST_PIECE:
-                run.append(item)
+            if not is_open or not _is_longer([statement], LONGEST_PIECE):
+                run.append(_summary(statement))
                 continue
             assert isinstance(statement, p.If | p.Loop)
             skeleton += [self.piece(part, is_cold) for part in _cut(run)]
@@ -162,11 +152,22 @@ class _Outliner:
         for piece in self.pieces:
             own = {
                 array
-                for array in contractible_arrays(piece.body)
-                if users[array] == 1 and (contracts or array.is_local)
+                for array in piece.arrays
+                if users[array] == 1 and (array.is_private if contracts else array.is_local)
             }
+            own = own and own & contractible_arrays(piece.body)
             piece.temporaries = [array for array in piece.arrays if array in own]
             piece.arrays = [array for array in piece.arrays if array not in own]
+
+
+def _is_longer(body: Sequence[p.Statement], length: int) -> bool:
+    return next(islice(p.within(body), length, None), None) is not None
+
+
+def _summary(statement: p.Statement) -> _Summary:
+    (contents := _Contents()).add([statement])
+    read = [name for name in contents.read if name not in contents.made]
+    return _Summary(statement, contents.size, read)
 
 
 def _names_in(values: Sequence[Value]) -> list[Value]:
