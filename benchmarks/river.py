@@ -132,8 +132,8 @@ def loading(river, folder):
 
 def xmile(river, folder, _):
     if importlib.util.find_spec("simlin"):
-        for size in (river, river._replace(reaches=10 * river.reaches)):
-            beside_simlin(size, folder)
+        for reaches in (river.reaches, 10 * river.reaches, max(river.reaches // 4, 1)):
+            beside_simlin(river._replace(reaches=reaches), folder)
     loading(river, folder)
 
 

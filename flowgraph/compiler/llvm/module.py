@@ -2,7 +2,7 @@
 
 Each section becomes `i64 f(ptr arrays, ptr private, ptr report)`, where `arrays` lists the address
 of every array in the program's order, and `private` has room for the private ones. To stay fast, a
-failed requirement only sets a flag; a build that `explains` runs the program as it was lowered,
+failed requirement only returns FAILED; a build that `explains` runs the program as it was lowered,
 stops at the first, and writes fault, lane and evidence to `report`. Each section is a module, and so is
 each piece of a long one, whose third argument lists the places of its arrays.
 """
