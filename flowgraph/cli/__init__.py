@@ -43,14 +43,20 @@ def main() -> None:
 def _run() -> int:
     """Runs the command, prints its errors, and returns its exit status."""
     from flowgraph.cli.commands import app
+    from flowgraph.cli.plain_call import plain_call
     from flowgraph.diagnostics import FlowgraphError, counted
     from flowgraph.diagnostics.shell_quoting import restore_code_points
 
     typed = sys.argv[1:]
     sys.argv[1:] = restored = [restore_code_points(argument) for argument in typed]
     try:
-        # Left to read them itself, Typer on Windows would expand a restored `$name` or `%NAME%`.
-        app(None if restored == typed else restored, prog_name="flowgraph")
+        if call := plain_call(app, restored):
+            call()
+        else:
+            # Left to read them itself, Typer on Windows would expand a restored `$name` or `%NAME%`.
+            app(None if restored == typed else restored, prog_name="flowgraph")
+    except KeyboardInterrupt:
+        return _INTERRUPTED
     except SystemExit as ending:
         return int(ending.code or 0)
     except FlowgraphError as error:

@@ -120,7 +120,7 @@ def _run_options(
 
 def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
     """Gives a command the shared flags, which reach it as its `options`."""
-    shared, own = (_parameters(function) for function in (_run_options, command))
+    shared, own = dict(_parameters(_run_options)), _parameters(command)
     uses_cluster = command.__name__ in _USE_A_CLUSTER
     if not uses_cluster:
         hidden = Annotated[str | None, typer.Option(hidden=True)]
@@ -141,6 +141,7 @@ def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
     return wrapped
 
 
+@functools.cache
 def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     # RunOptions is not imported until a command needs it, so its name gets a stand-in.
     signature = inspect.signature(function, eval_str=True, locals={"RunOptions": object})
