@@ -44,17 +44,30 @@ def cached(kind: str, key: str, build: Callable[[], bytes]) -> bytes:
     return content
 
 
-@cache
 def source_digest(*packages: str) -> str:
     """A hash of the source in some of flowgraph's folders, for the key of what that source makes."""
-    source = b"".join(path.read_bytes() for path in source_files(*packages))
-    return f"{__version__} {hashlib.sha256(source).hexdigest()}"
+    return " ".join([__version__, *map(_package_digest, packages)])
 
 
-def source_files(*packages: str) -> list[Path]:
-    return sorted(
-        path for name in packages for path in (Path(__file__).parent / name).rglob("*.py")
-    )
+@cache
+def _package_digest(package: str) -> str:
+    digest = hashlib.sha256()
+    for path in source_files(package):
+        with open(path, "rb", buffering=0) as file:  # noqa: PTH123 (a Path doubles the time)
+            digest.update(file.read())
+    return digest.hexdigest()
+
+
+def source_files(*packages: str) -> list[str]:
+    """The Python files in these folders. A package may also be one file, such as `frozen.py`."""
+    paths = []
+    for package in packages:
+        top = str(Path(__file__).parent / package)
+        paths += [top] if top.endswith(".py") else []
+        for folder, inner, names in os.walk(top):
+            inner[:] = [name for name in inner if name != "__pycache__"]
+            paths += [folder + os.sep + name for name in names if name.endswith(".py")]
+    return sorted(paths)
 
 
 def _chosen_folder() -> Path:

@@ -4,7 +4,8 @@ import pytest
 
 import flowgraph
 from flowgraph.api.model import open_runner
-from flowgraph.language.parsing import parser
+from flowgraph.language import statements
+from flowgraph.language.parsing import grammar
 from flowgraph.runtime.experiment import Experiment
 from flowgraph.runtime.setup.options import RunOptions
 
@@ -40,13 +41,14 @@ def test_results_too_large_for_their_format(bench, replicates_run, output, repli
 
 @pytest.fixture
 def statements_parsed(monkeypatch):
-    blocks, parse = [], parser._statement
-    monkeypatch.setattr(parser, "_statement", lambda *args: blocks.append(1) or parse(*args))
+    blocks, parse = [], grammar._statement
+    monkeypatch.setattr(grammar, "_statement", lambda *args: blocks.append(1) or parse(*args))
     return blocks
 
 
 def test_too_many_statements_in_a_file(bench, statements_parsed, monkeypatch):
-    monkeypatch.setattr(parser, "MOST_STATEMENTS", 1000)
+    for module in (grammar, statements):
+        monkeypatch.setattr(module, "MOST_STATEMENTS", 1000)
     with pytest.raises(flowgraph.FlowgraphError, match="over 1,000 statements") as caught:
         bench.load("time 0 to 1 step 1\n" + "".join(f"x{n} = 1\n" for n in range(1000)))
     assert len(caught.value.diagnostics) == 1

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import calendar
-from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
 import numpy as np
+
+from flowgraph.frozen import frozen
 
 MEAN_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 PLACES_IN_YEAR = 366
@@ -16,7 +17,7 @@ ONE_DAY, ONE_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
-@dataclass(frozen=True)
+@frozen()
 class YearStart:
     """The day on which a model's year begins, and the calendar year that names it."""
 
@@ -32,7 +33,7 @@ class YearStart:
         return day.year + self.named_by_end - ((day.month, day.day) < (self.month, self.day))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Timeline:
     """The steps of a run. Step `i` lasts from `edges[i]` up to `edges[i + 1]`.
 
@@ -91,11 +92,20 @@ class Timeline:
         return as_dates(self.edges)
 
     @cached_property
+    def months(self) -> np.ndarray:
+        """The month of every edge, as a numpy date."""
+        return self.dates.astype("datetime64[M]")
+
+    @cached_property
+    def months_and_days(self) -> np.ndarray:
+        """`month_and_day` of every edge."""
+        return month_and_day(self.dates)
+
+    @cached_property
     def years(self) -> np.ndarray:
         """The model year of every edge."""
-        months = self.dates.astype("datetime64[M]")
-        early = month_and_day(self.dates) < self.year_start.month * 100 + self.year_start.day
-        return months.astype(int) // 12 + 1970 + self.year_start.named_by_end - early
+        early = self.months_and_days < self.year_start.month * 100 + self.year_start.day
+        return self.months.astype(int) // 12 + 1970 + self.year_start.named_by_end - early
 
     @cached_property
     def days_into_year(self) -> np.ndarray:
@@ -115,7 +125,7 @@ class Timeline:
         """
         if self.step == "week":
             return self.days_into_year // 7
-        months = self.dates.astype("datetime64[M]")
+        months = self.months
         in_leap_year = np.datetime64("2000-01") + months.astype(int) % 12 * ONE_MONTH
         days = (
             in_leap_year.astype("datetime64[D]")

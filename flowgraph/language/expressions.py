@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 from flowgraph.diagnostics import Place
+from flowgraph.frozen import frozen
 
 MONTHS = (
     *("January", "February", "March", "April", "May", "June", "July"),
@@ -17,7 +18,7 @@ CALENDAR_NAMES = ("year", "first_year", "month", "day_of_year", "days_into_year"
 BUILT_IN_NAMES = ("time", "step_length", "pi", "infinity", *CALENDAR_NAMES)
 
 
-@dataclass(frozen=True)
+@frozen()
 class Word:
     """A name, label, unit or piece of quoted text."""
 
@@ -34,15 +35,14 @@ class DayOfYear:
         return f"{MONTHS[self.month - 1]} {self.day}"
 
 
-@dataclass(frozen=True)
+@frozen()
 class Expression:
     """The base class of the nodes of an expression's syntax tree."""
 
     place: Place
 
     def children(self) -> Iterator[Expression]:
-        for field in fields(self):
-            value = getattr(self, field.name)
+        for value in vars(self).values():
             for item in value if isinstance(value, tuple) else (value,):
                 if isinstance(item, Expression):
                     yield item
@@ -56,24 +56,24 @@ class Expression:
             waiting += expression.children()
 
 
-@dataclass(frozen=True)
+@frozen()
 class Number(Expression):
     value: float
 
 
-@dataclass(frozen=True)
+@frozen()
 class Name(Expression):
     text: str
 
 
-@dataclass(frozen=True)
+@frozen()
 class Label(Expression):
     """A label in quotes."""
 
     text: str
 
 
-@dataclass(frozen=True)
+@frozen()
 class Operation(Expression):
     """Arithmetic, a comparison, logic or `if`."""
 
@@ -81,7 +81,7 @@ class Operation(Expression):
     operands: tuple[Expression, ...]
 
 
-@dataclass(frozen=True)
+@frozen()
 class WithUnit(Expression):
     """A bare number that is given a unit: `90 [day]`."""
 
@@ -89,7 +89,7 @@ class WithUnit(Expression):
     unit: Word
 
 
-@dataclass(frozen=True)
+@frozen()
 class InUnit(Expression):
     """A quantity as a bare number of some unit: `temperature in degF`."""
 
@@ -97,7 +97,7 @@ class InUnit(Expression):
     unit: Word
 
 
-@dataclass(frozen=True)
+@frozen()
 class At(Expression):
     """The part of a value that a label selects: `fry at upper`."""
 
@@ -105,7 +105,7 @@ class At(Expression):
     selector: Expression
 
 
-@dataclass(frozen=True)
+@frozen()
 class Relative(Expression):
     """The `next`, `previous`, `first` or `last` label of a dimension."""
 
@@ -113,7 +113,7 @@ class Relative(Expression):
     dimension: Word
 
 
-@dataclass(frozen=True)
+@frozen()
 class Along(Expression):
     """The label that lies some distance further on: `7 [km] along length`."""
 
@@ -121,7 +121,7 @@ class Along(Expression):
     lengths: Name
 
 
-@dataclass(frozen=True)
+@frozen()
 class Pooled(Expression):
     """An attribute of the contents of a holder or flow: `weight of fry`."""
 
@@ -129,7 +129,7 @@ class Pooled(Expression):
     owner: Name
 
 
-@dataclass(frozen=True)
+@frozen()
 class Season(Expression):
     """A range of days in each year, both ends included: `April 15 to August 15`."""
 
@@ -137,7 +137,7 @@ class Season(Expression):
     last: DayOfYear
 
 
-@dataclass(frozen=True)
+@frozen()
 class Span(Expression):
     """The window of time, or the dimension, that follows `over` in a call."""
 
@@ -147,7 +147,7 @@ class Span(Expression):
     dimension: Word | None = None
 
 
-@dataclass(frozen=True)
+@frozen()
 class Call(Expression):
     """A call of a function or table, with its `over` and `initially` clauses."""
 
@@ -157,7 +157,7 @@ class Call(Expression):
     initially: Expression | None = None
 
 
-@dataclass(frozen=True)
+@frozen()
 class Cases(Expression):
     """A value for each label: `by age {2: 0.08, 3: 0.96, otherwise: 1}`."""
 

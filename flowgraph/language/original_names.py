@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
+
+from flowgraph.frozen import frozen
 
 _WORD = re.compile(r"(?<![\w./-])\w+(?![\w/]|\.\w)")  # Not a part of a file's name
 
@@ -16,7 +18,7 @@ def key(name: str) -> str:
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFC", name).casefold()).strip("_")
 
 
-@dataclass(frozen=True)
+@frozen()
 class OriginalNames:
     """Both maps are by the name in the translation. They are empty for a `.flow` file."""
 

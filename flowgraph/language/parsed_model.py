@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from pathlib import Path
 
 from flowgraph.data.timeline import YearStart
 from flowgraph.diagnostics import Place, fail, listing, suggest
+from flowgraph.frozen import frozen
 from flowgraph.language.expressions import Word
 from flowgraph.language.original_names import OriginalNames
 from flowgraph.language.statements import Definition, Restart, Time
 
 
-@dataclass(frozen=True)
+@frozen()
 class MadeChoice:
     """A choice's options and the one that was taken."""
 
@@ -31,7 +32,7 @@ class MadeChoice:
         return ", ".join(f"{option} {share:.0%}" for option, share in self.weights) or self.chosen
 
 
-@dataclass(frozen=True)
+@frozen()
 class ParsedModel:
     """The statements of a model and of all the files it uses, under their full names."""
 

@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import date
+from typing import NoReturn
 
 from flowgraph.data.tables.dialects import Dialect
 from flowgraph.data.timeline import YearStart
-from flowgraph.diagnostics import Place
+from flowgraph.diagnostics import Place, fail
+from flowgraph.frozen import frozen
 from flowgraph.language.expressions import Call, DayOfYear, Expression, Name, Word
 
 SOURCE_YEAR = "source_year"
 SAMPLE = "sample"
 MOST_LABELS = 100_000
+MOST_STATEMENTS = 100_000
+
+
+def too_many_statements(place: Place) -> NoReturn:
+    hint = "Write what is alike once, `by` a dimension, and keep its numbers in a table."
+    fail("too-large", f"The model has over {MOST_STATEMENTS:,} statements.", place, hint)
 
 
 def own_name(name: str) -> str:
@@ -26,7 +34,7 @@ def is_short_for(short: str, name: str) -> bool:
     return f".{name}".endswith(f".{short}")
 
 
-@dataclass(frozen=True)
+@frozen()
 class Provenance:
     """The text of a `source` or `assumed` clause."""
 
@@ -34,7 +42,7 @@ class Provenance:
     text: str
 
 
-@dataclass(frozen=True)
+@frozen()
 class Clock:
     """A clause that says how often something happens: `each year on March 1`."""
 
@@ -43,7 +51,7 @@ class Clock:
     place: Place = field(compare=False)
 
 
-@dataclass(frozen=True)
+@frozen()
 class Bound:
     """A number with an optional unit, as in a `range` or `fill` clause."""
 
@@ -51,14 +59,14 @@ class Bound:
     unit: Word | None
 
 
-@dataclass(frozen=True)
+@frozen()
 class Range:
     low: Bound
     high: Bound
     place: Place
 
 
-@dataclass(frozen=True)
+@frozen()
 class DataSource:
     """A file or an inline table, and the part of it to read."""
 
@@ -76,20 +84,20 @@ class DataSource:
         return bool(self.file or self.rows or self.shared_with)
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Statement:
     """The base class of statements. Most subclasses are named after their keyword."""
 
     place: Place
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Title(Statement):
     text: str
     is_module: bool = False
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Time(Statement):
     first: date | float
     last: date | float
@@ -103,58 +111,58 @@ class Time(Statement):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Restart(Statement):
     """`restart each year`."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Whole(Statement):
     """`whole animals`: the holders, or their units, in which each animal's fate is left to chance."""
 
     names: tuple[Word, ...]
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Order(Statement):
     processes: tuple[tuple[Word, Word | None], ...]  # A flow, or an attribute and its holder
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Together(Statement):
     """`together predation, harvest`: flows that act on the same material at once."""
 
     flows: tuple[Word, ...]
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Year(Statement):
     start: YearStart
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Extends(Statement):
     file: Word
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Gives(Statement):
     names: tuple[Word, ...]
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Remove(Statement):
     names: tuple[Word, ...]
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Dashboard(Statement):
     """The controls and results that the workbench puts first."""
 
     names: tuple[Word, ...]
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Read(Statement):
     """`read NAME from "file"`: what `--input` does, as a statement."""
 
@@ -164,14 +172,14 @@ class Read(Statement):
     repeated: str | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Choose(Statement):
     choice: Word
     option: Word  # With weights, the heaviest
     weights: tuple[tuple[Word, float], ...] = ()  # Each replicate's chance of each option
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Definition(Statement):
     """A statement that gives a name its meaning."""
 
@@ -204,21 +212,21 @@ class Definition(Statement):
 
     def nodes(self) -> Iterator[Expression]:
         """Every part of every expression in the statement."""
-        for expression in _expressions_in(tuple(vars(self).values())):
+        for expression in _expressions_in(vars(self).values()):
             yield from expression.walk()
 
 
-def _expressions_in(value: object) -> Iterator[Expression]:
-    if isinstance(value, Expression):
-        yield value
-    elif isinstance(value, tuple):
-        for item in value:
-            yield from _expressions_in(item)
-    elif isinstance(value, Track | End | Setting | Correlation):
-        yield from _expressions_in(tuple(vars(value).values()))
+def _expressions_in(values: Iterable[object]) -> Iterator[Expression]:
+    for value in filter(None, values):
+        if isinstance(value, Expression):
+            yield value
+        elif isinstance(value, tuple):
+            yield from _expressions_in(value)
+        elif isinstance(value, (Track, End, Setting, Correlation)):
+            yield from _expressions_in(vars(value).values())
 
 
-@dataclass(frozen=True)
+@frozen()
 class Setting:
     """One assignment in a `with` clause: `with weight = 0.5 [g]`."""
 
@@ -226,13 +234,13 @@ class Setting:
     value: Expression
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Use(Definition):
     file: Word
     settings: tuple[Setting, ...]
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Needs(Definition):
     """A port: a value that a module takes from the file that uses it."""
 
@@ -240,38 +248,38 @@ class Needs(Definition):
     range: Range | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Choice(Definition):
     options: tuple[tuple[Word, tuple[Statement, ...]], ...] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Replace(Statement):
     definition: Definition
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Dimension(Definition):
     labels: tuple[str, ...] = ()
     like: Word | None = None
     data: DataSource = DataSource()
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Params(Definition):
     """A table whose columns are parameters."""
 
     data: DataSource = DataSource()
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Equation(Definition):
     expression: Expression
     clock: Clock | None = None
     range: Range | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Param(Definition):
     expression: Expression | None = None
     cells: tuple[Word, ...] = ()  # In place of an expression, a table's column in label order.
@@ -279,7 +287,7 @@ class Param(Definition):
     is_optional: bool = False  # A file's column with words or gaps, left out unless it is used
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class WideParam(Definition):
     """A param by two dimensions, from a table with a row for each label of one and a column for
     each label of the other. It becomes a `Param` as the model is put together."""
@@ -288,7 +296,7 @@ class WideParam(Definition):
     range: Range | None = None
 
 
-@dataclass(frozen=True)
+@frozen()
 class Correlation:
     """A clause such as `correlated 0.5 with rain`, `... across site` or `... over time`."""
 
@@ -297,7 +305,7 @@ class Correlation:
     subject: Word
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Draw(Definition):
     """`noise`, or a `param` that is drawn once in each replicate."""
 
@@ -314,7 +322,7 @@ class Draw(Definition):
         return "noise" if self.is_noise else "param"
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Input(Definition):
     default: Expression | None
     data: DataSource = DataSource()
@@ -330,13 +338,13 @@ class Input(Definition):
     replaying: Name | None = None  # The year of the data that each step reads
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Fallback(Definition):
     input: Word
     expression: Expression
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Table(Definition):
     """A lookup table with one or two numeric axes."""
 
@@ -348,13 +356,13 @@ class Table(Definition):
     may_be_incomplete: bool = False
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Function(Definition):
     parameters: tuple[Word, ...]
     expression: Expression
 
 
-@dataclass(frozen=True)
+@frozen()
 class Track:
     """An attribute that a holder tracks: `track weight starts 1 gains 0.1 per day`."""
 
@@ -366,7 +374,7 @@ class Track:
     is_each_step: bool = False  # It goes back to `starts` after every step.
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Holder(Definition):
     """A stock, delay, cohorts or junction: anything that a flow can leave or enter."""
 
@@ -382,7 +390,7 @@ class Holder(Definition):
         return self.kind
 
 
-@dataclass(frozen=True)
+@frozen()
 class End:
     """One end of a flow: a holder, and the selectors after `at`."""
 
@@ -390,7 +398,7 @@ class End:
     selectors: tuple[Expression, ...]
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Flow(Definition):
     source: End | None
     target: End | None
@@ -415,7 +423,7 @@ class Flow(Definition):
     together: tuple[str, ...] = ()  # The full names of the flows that it acts with, itself included
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Gain(Definition):
     """A marker that `order` puts among the flows, where an attribute's gains are applied."""
 
@@ -423,13 +431,13 @@ class Gain(Definition):
     attribute: str
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Resample(Definition):
     first: Expression
     last: Expression
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Output(Definition):
     expression: Expression | None
     by_brood: bool = False
@@ -437,21 +445,21 @@ class Output(Definition):
     since: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Fault(Definition):
     """A way in which the model is known to mislead. Its name lets a variant remove it."""
 
     text: str
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Check(Definition):
     condition: Expression
     message: str
     clock: Clock | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Observe(Definition):
     target: Word
     error: Call | Word
@@ -459,7 +467,7 @@ class Observe(Definition):
     repeated: str | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Sample(Definition):
     data: DataSource = DataSource()
     columns: tuple[tuple[Word, tuple[float, ...]], ...] = ()  # Read as the model is put together

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from flowgraph.diagnostics import Guard, Place
+from flowgraph.frozen import frozen
 from flowgraph.language import statements as st
 from flowgraph.language.expressions import Season
 from flowgraph.language.parsed_model import ParsedModel
@@ -17,7 +18,7 @@ from flowgraph.model.timing import Timing
 from flowgraph.model.units import BARE, Unit
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Quantity:
     """Anything in a model that has a name, a unit and dimensions."""
 
@@ -28,7 +29,7 @@ class Quantity:
     labels_of: str | None = None  # Its values are positions among this dimension's labels.
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Variable(Quantity):
     """A quantity whose value terms can read by name."""
 
@@ -43,7 +44,7 @@ class Variable(Quantity):
         return frozenset().union(*(term.refs for term in self.terms()))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Parameter(Variable):
     """A constant. `values` has one number for each combination of labels, in row-major order."""
 
@@ -51,7 +52,7 @@ class Parameter(Variable):
     limits: Guard
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Series(Variable):
     """An input whose values over time come from data."""
 
@@ -67,7 +68,7 @@ class Series(Variable):
         return frozenset(filter(None, (self.fallback, self.source_year)))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Formula(Variable):
     """A variable that is computed from a term."""
 
@@ -78,7 +79,7 @@ class Formula(Variable):
         yield self.term
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Window(Variable):
     """A summary of another variable over earlier or later steps."""
 
@@ -94,7 +95,7 @@ class Window(Variable):
         return frozenset(filter(None, (self.initially or self.operand, self.length)))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Reading(Variable):
     """What a holder holds or a flow moves, or the mean of an attribute of that."""
 
@@ -105,7 +106,7 @@ class Reading(Variable):
     attribute: str | None = None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Table(Quantity):
     """A lookup table, with the unit of each axis."""
 
@@ -113,7 +114,7 @@ class Table(Quantity):
     axis_units: tuple[Unit, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Track:
     """An attribute that a holder tracks, with its starting value and its gain."""
 
@@ -122,7 +123,7 @@ class Track:
     gains: Term | None  # In one step
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Holder(Quantity):
     """A stock, delay, cohorts or junction: anything that material flows into or out of."""
 
@@ -134,7 +135,7 @@ class Holder(Quantity):
     is_whole: bool = False  # It holds whole animals, whose fates are left to chance.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class End:
     """A flow's source or target: a holder, the labels picked, and attributes set on arrival."""
 
@@ -160,7 +161,7 @@ class End:
 DISTANCE = "distance moved"
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Cascade:
     """The movement of excess material from label to label along a dimension."""
 
@@ -170,7 +171,7 @@ class Cascade:
     unit: Unit
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Crowding:
     """The rules for which material leaves when a capacity is exceeded."""
 
@@ -223,7 +224,7 @@ class Resampling(NamedTuple):
     source_year: str
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class StatedSize:
     """A flow's size as its author gave it, before it is brought to one step."""
 
@@ -235,7 +236,7 @@ class StatedSize:
     elapsed: Term  # The length of the step in periods
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Flow(Quantity):
     """`size` is for one step, and zero when the flow's condition or clock says no. By `kind`:
 
@@ -271,7 +272,7 @@ class Flow(Quantity):
             yield from self.crowding.classes[1:] if self.crowding.classes else ()
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Aggregate(Quantity):
     """A summary of a term over a run, a year or a brood."""
 
@@ -280,7 +281,7 @@ class Aggregate(Quantity):
     period: str  # "run", "year" or "brood"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Output(Quantity):
     """A result that a run reports, once for each `period`."""
 
@@ -292,7 +293,7 @@ class Output(Quantity):
     is_summary: bool = True  # Otherwise it is a variable's own value, known for part years too.
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Observation(Quantity):
     """Data that an output should match, with their error model."""
 
@@ -302,7 +303,7 @@ class Observation(Quantity):
     spread: Output | None  # The error's argument
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Check:
     """A condition that the modeller requires to hold in each `period`."""
 
@@ -411,8 +412,8 @@ class CheckedModel:
 
     def add_flow(self, flow: Flow) -> None:
         self.flows[flow.name] = flow
-        ends = {("in", end.holder) for end in flow.targets}
-        for end in ends | ({("out", flow.source.holder)} if flow.source else set()):
+        ends = [("in", end.holder) for end in flow.targets]
+        for end in dict.fromkeys(ends + ([("out", flow.source.holder)] if flow.source else [])):
             self._ends.setdefault(end, []).append(flow.name)
 
     def spoken(self, name: str) -> str:

@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import field, fields, replace
 from typing import NamedTuple, TypeVar
 
 from flowgraph.diagnostics import Guard, Place
+from flowgraph.frozen import frozen
 from flowgraph.language.expressions import DayOfYear
 from flowgraph.maths.distributions import Distribution
 from flowgraph.maths.functions import OPERATIONS
@@ -19,7 +20,7 @@ from flowgraph.maths.operators import Operator
 Node = TypeVar("Node", bound="Term")
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Term:
     """A node of an expression tree. Each subclass says what its `args` are."""
 
@@ -29,9 +30,12 @@ class Term:
     attributes: frozenset[str] = field(init=False, repr=False)  # The attributes that it reads
 
     def __post_init__(self) -> None:
-        for name, kind in (("refs", Reference), ("attributes", BatchAttribute)):
-            own = frozenset([self.name] if isinstance(self, kind) else [])
-            object.__setattr__(self, name, own.union(*(getattr(arg, name) for arg in self.args)))
+        refs = frozenset([self.name] if isinstance(self, Reference) else ())
+        attributes = frozenset([self.name] if isinstance(self, BatchAttribute) else ())
+        vars(self).update(
+            refs=refs.union(*[arg.refs for arg in self.args]),
+            attributes=attributes.union(*[arg.attributes for arg in self.args]),
+        )
 
     @property
     def constant(self) -> float | None:
@@ -83,12 +87,12 @@ class Term:
         return self if args == self.args else replace(self, args=args)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Constant(Term):
     value: float
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class VariableRead(Term):
     """A variable's value, read in one of the three ways below."""
 
@@ -107,28 +111,28 @@ class AfterStep(VariableRead):
     """A holder's reading, or a look back on one, taken once the step's flows have acted."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class AggregateRead(Term):
     """The value of a summary over time, such as `total(catch)`."""
 
     name: str
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class BatchAttribute(Term):
     """An attribute of the batch of material that a clause is acting on."""
 
     name: str
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class LabelPosition(Term):
     """The position, from 0, of the present label of a dimension."""
 
     dimension: str
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class ClockRead(Term):
     """A value of the calendar. runtime/setup/clocks.py lists the names and their details."""
 
@@ -136,7 +140,7 @@ class ClockRead(Term):
     details: tuple[Hashable, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Operation(Term):
     """An operator or a primitive function, applied to `args`."""
 
@@ -147,21 +151,21 @@ class Operation(Term):
         return OPERATIONS[self.name]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class AtLabel(Term):
     """`args[0]`, read at the position `args[1]` of a dimension."""
 
     dimension: str
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class PositionAlong(Term):
     """The position reached by going the distance `args[0]`; `args[1]` is each label's length."""
 
     dimension: str
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Reduction(Term):
     """The sum, least or greatest of `args[0]` over the labels of a dimension."""
 
@@ -169,7 +173,7 @@ class Reduction(Term):
     dimension: str
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Scan(Term):
     """`args[0]` worked out label by label, where `Carried` is its value at the label before."""
 
@@ -182,7 +186,7 @@ class Carried(Term):
     """The value that the nearest `Scan` around it had at the label before."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Lookup(Term):
     """A table's value at `args`."""
 
@@ -190,14 +194,14 @@ class Lookup(Term):
     place: Place = field(compare=False)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class TableSegment(Lookup):
     """How many points of one of a table's axes lie at or below `args[0]`."""
 
     axis: int
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class RunningLookup(Lookup):
     """The least or greatest value of a table's curve from its start up to `args[0]`."""
 
@@ -211,7 +215,7 @@ class DrawClock(NamedTuple):
     on: DayOfYear | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class RandomDraw(Term):
     """A draw from a distribution, whose arguments are `args`."""
 
@@ -220,7 +224,7 @@ class RandomDraw(Term):
     clock: DrawClock | None  # None for a param, which is drawn once in each replicate
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Quantile(Term):
     """A draw whose chance, `args[0]`, is worked out from others. The rest are its distribution's."""
 
@@ -228,7 +232,7 @@ class Quantile(Term):
     key: str
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class TimeDistribution(Term):
     """The times in a delay, where each animal has its own. `args` are the distribution's."""
 
@@ -236,7 +240,7 @@ class TimeDistribution(Term):
     steps_per_unit: float
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class SampledValue(Term):
     """A param's value in the row `args[0]` of a `sample`."""
 
@@ -244,7 +248,7 @@ class SampledValue(Term):
     cell_dims: tuple[str, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Guarded(Term):
     """`args[0]`, which stops the run if it leaves its limits."""
 

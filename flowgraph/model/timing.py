@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from datetime import date, timedelta
 
 from flowgraph.data.timeline import (
@@ -14,6 +13,7 @@ from flowgraph.data.timeline import (
     plain_timeline,
 )
 from flowgraph.diagnostics import Place, fail
+from flowgraph.frozen import frozen
 from flowgraph.language import statements as st
 from flowgraph.model.terms import DrawClock, Term, clock, number
 from flowgraph.model.units import BARE, DAY, Unit, parse_unit
@@ -22,7 +22,7 @@ MOST_STEPS = 10_000_000
 DEFAULT_TOLERANCE = 1e-8
 
 
-@dataclass(frozen=True)
+@frozen()
 class Timing:
     """A model's `time` statement, checked, with conversions to its step."""
 

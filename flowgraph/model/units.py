@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
 from typing import Any
 
 from flowgraph.diagnostics import Place, fail
+from flowgraph.frozen import frozen
 from flowgraph.model.unit_sizes import unit_sizes
 
 _MOST_ORDERS = 250  # Of magnitude between two units, past which no number could be converted.
@@ -41,7 +41,7 @@ def _definition(name: str) -> tuple[float, tuple[tuple[str, float], ...]]:
     return unit_sizes().sizes[name], tuple(unit_sizes().bases[name].items())
 
 
-@dataclass(frozen=True)
+@frozen()
 class Unit:
     """A product of named units raised to rational powers. The empty product is falsy."""
 

@@ -16,6 +16,7 @@ from flowgraph.checks.provenance import assumed_names, reasons_for
 from flowgraph.compiler.interpreter import ReferenceBackend
 from flowgraph.compiler.lower.pipeline import lower
 from flowgraph.compiler.plan.placement import place
+from flowgraph.compiler.program_cache import kept_program
 from flowgraph.data.results.result_array import ResultArray
 from flowgraph.data.results.size_limits import check_size
 from flowgraph.data.tables.loading import LongSheets
@@ -190,7 +191,8 @@ class Runner:
         key = (model, options.deterministic, lanes, is_brief)
         if key not in self._compiled:
             with collector_paused():
-                program = lower(model, options.deterministic)
+                lowered = kept_program if self.make_backend is native_backend else lower
+                program = lowered(model, options.deterministic)
                 compile_it = partial(make_backend, program, lanes)
                 self._compiled[key] = interruptibly(compile_it, progress)
         binding = bind(model, self._compiled[key], options, overrides, self.long_sheets)

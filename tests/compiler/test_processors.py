@@ -4,11 +4,13 @@ import struct
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
 import llvmlite.binding as llvm
 import pytest
 
 from flowgraph.cache import source_files
+from flowgraph.compiler import program_cache
 from flowgraph.compiler.llvm import jit
 from flowgraph.compiler.llvm.cache_key import SOURCE_PACKAGES
 from flowgraph.compiler.llvm.jit import NativeBackend, machine_code
@@ -87,7 +89,11 @@ def test_code_is_compiled_again_only_if_changed_or_damaged(bench, tmp_path, monk
 
 @pytest.mark.parametrize(
     ("maker", "packages"),
-    [("compiler.llvm.jit", SOURCE_PACKAGES), ("language.parsing.parser", parser.SOURCE_PACKAGES)],
+    [
+        ("compiler.llvm.jit, flowgraph.compiler.llvm.module", SOURCE_PACKAGES),
+        ("compiler.program_cache", program_cache.SOURCE_PACKAGES),
+        ("language.parsing.grammar", parser.SOURCE_PACKAGES),
+    ],
 )
 def test_a_cache_key_covers_all_the_source_that_its_entry_is_made_by(maker, packages):
     script = f"import sys, flowgraph.{maker}; print(*sys.modules)"
@@ -106,4 +112,4 @@ def test_a_cache_key_covers_all_the_source_that_its_entry_is_made_by(maker, pack
         if name.startswith("flowgraph.") and not name.startswith(no_bearing)
     }
     modules = {path for path in used if path.exists()}
-    assert modules and modules <= set(source_files(*packages))
+    assert modules and modules <= set(map(Path, source_files(*packages)))

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, NoReturn, Protocol
 
 from flowgraph.checks.expressions.typed_term import Typed, written
 from flowgraph.diagnostics import FlowgraphError, Place, fail, listing, short_path, suggest
+from flowgraph.frozen import frozen
 from flowgraph.language import statements as st
 from flowgraph.language.assembly.dimensions import labels_by, require_room
 from flowgraph.language.expressions import BUILT_IN_NAMES, MONTHS, Word
@@ -38,7 +39,7 @@ class Resolver(Protocol):
     def value_of(self, name: str, place: Place) -> Typed: ...
 
 
-@dataclass(frozen=True)
+@frozen()
 class Scope:
     """The context in which the names of one statement are looked up."""
 

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations
 from typing import NoReturn
 
 from flowgraph.diagnostics import Place, closest, fail
+from flowgraph.frozen import frozen
 from flowgraph.model.terms import Constant, Term, apply, number
 from flowgraph.model.units import BARE, Unit
 
 _HIGHEST_POWER_OF_A_UNIT = 20
 
 
-@dataclass(frozen=True)
+@frozen()
 class Typed:
     """A term with its place, its unit and its kind: a number, a label or a condition."""
 

@@ -8,13 +8,13 @@ those of the draws that it is correlated with (a row of a Cholesky factor).
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from functools import partial, reduce
 
 from flowgraph.checks.expressions.expression import check_number
 from flowgraph.checks.expressions.scope import Scope, refuse_attributes
 from flowgraph.checks.expressions.typed_term import Typed, in_unit
 from flowgraph.diagnostics import Guard, fail, listing
+from flowgraph.frozen import frozen
 from flowgraph.language import statements as st
 from flowgraph.maths.distributions import DISTRIBUTIONS, PERSISTENT_SCORE
 from flowgraph.model.checked_model import Formula, luck_of
@@ -35,7 +35,7 @@ _MOST_PERSISTENCE = 0.999
 _TINY = 1e-300
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Innovation:
     """One draw's own scores, and their correlation over time and across each dimension."""
 

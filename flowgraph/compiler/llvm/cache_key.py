@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import llvmlite
 
 from flowgraph.cache import source_digest
-from flowgraph.compiler.passes.outlining import Piece
 from flowgraph.ir import program as p
+
+if TYPE_CHECKING:
+    from flowgraph.compiler.passes.outlining import Piece
 
 # Every package whose source can change the machine code of a given step program. One left out
 # would let code from before an edit be loaded after it, so a test compares this with the imports.

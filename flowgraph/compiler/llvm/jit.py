@@ -6,7 +6,6 @@ import ctypes
 import marshal
 import os
 from collections.abc import Callable, Collection
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ import numpy as np
 
 from flowgraph.cache import cached
 from flowgraph.compiler.llvm.cache_key import compiler_edition, fingerprint
-from flowgraph.compiler.llvm.module import modules_of
+from flowgraph.compiler.llvm.kept_program import KeptProgram
 from flowgraph.compiler.llvm.object_code import USING_LLVM, Processor, host, object_code
 from flowgraph.ir import program as p
 from flowgraph.ir import special_functions
@@ -43,6 +42,10 @@ def machine_code(
     effort: int = _FULL_EFFORT,
 ) -> MachineCode:
     """Compiles the modules that the cache lacks. With `explains`, the code reports its first failure."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    from flowgraph.compiler.llvm.module import modules_of
+
     has_avx512 = "+avx512f" in processor.features.split(",")
     writers, private_numbers = modules_of(program, sections, width, explains, has_avx512)
 
@@ -79,11 +82,16 @@ def _loaded(code: MachineCode, processor: Processor) -> Any:
     return engine
 
 
-def _address(values: np.ndarray) -> int:
+def _with_statements(program: p.Program) -> p.Program:
+    return program.whole() if isinstance(program, KeptProgram) else program
+
+
+def _address(values: Any) -> int:
+    """Where an array's numbers are. numpy takes three times as long to say."""
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(values))  # In a third of numpy's time
+        return ctypes.addressof(ctypes.c_char.from_buffer(values))
     except (TypeError, ValueError):  # It is read-only, strided or empty.
-        return values.ctypes.data
+        return int(values.ctypes.data)
 
 
 def _cache_key(width: int, processor: Processor, effort: int, content: str) -> str:
@@ -106,13 +114,13 @@ class NativeBackend:
         self.program, self.width, self.processor = program, width, processor or host()
 
         def build() -> bytes:
-            code = machine_code(program, program.sections, width, False, self.processor, effort)
+            whole = _with_statements(program)
+            code = machine_code(whole, whole.sections, width, False, self.processor, effort)
             return marshal.dumps(tuple(code))
 
         # Kept whole as well, since finding the modules takes the optimising passes.
-        kept = cached(
-            "code", _cache_key(width, self.processor, effort, fingerprint(program)), build
-        )
+        name = program.fingerprint if isinstance(program, KeptProgram) else fingerprint(program)
+        kept = cached("code", _cache_key(width, self.processor, effort, name), build)
         self._code = MachineCode(*marshal.loads(kept))
         self._engine = _loaded(self._code, self.processor)
         self._positions = {array: at for at, array in enumerate(program.arrays.values())}
@@ -123,7 +131,8 @@ class NativeBackend:
     def explain(self, section: str, memory: Memory) -> Failure:
         longest = max(2 + len(fault.dims) + len(fault.ingredients) for fault in self.program.faults)
         report = np.zeros(2 + longest)
-        code = machine_code(self.program, [section], self.width, True, self.processor, effort=0)
+        whole = _with_statements(self.program)
+        code = machine_code(whole, [section], self.width, True, self.processor, effort=0)
         status = self._bound(code, _loaded(code, self.processor), section, memory, report)()
         assert status == p.FAILED
         return Failure(int(report[0]), int(report[1]), tuple(report[2:].tolist()))

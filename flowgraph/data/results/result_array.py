@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+
+from flowgraph.frozen import frozen
 
 if TYPE_CHECKING:
     import xarray
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,8}")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class ResultArray:
     """The values of one saved variable, with the labels of their axes and their unit."""
 

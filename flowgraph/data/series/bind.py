@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,11 +21,12 @@ from flowgraph.data.tables.packed_columns import PackedColumn
 from flowgraph.data.tables.sheet import Sheet
 from flowgraph.data.timeline import Timeline
 from flowgraph.diagnostics import counted, fail, listing
+from flowgraph.frozen import frozen
 
 __all__ = ["BoundSeries", "SeriesRules", "bind_series"]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class BoundSeries:
     """An input's values on the timeline, with notes for the user on how they were obtained."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
@@ -16,6 +16,7 @@ from flowgraph.data.tables.column_numbers import column_numbers
 from flowgraph.data.tables.packed_columns import PackedColumn, first_of_each
 from flowgraph.data.tables.sheet import Sheet
 from flowgraph.diagnostics import fail, listing
+from flowgraph.frozen import frozen
 
 HOW_TO_WRITE = "Write dates as 2024-01-31 or 2024-01-31 14:30, months as 2024-01, years as 2024."
 
@@ -66,7 +67,7 @@ _LONGEST_LEAP = 5  # The most years between consecutive rows of a record that is
 _DAY_LENGTH, _SECOND = 86_400_000_000, 1_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Stamps:
     """The parsed dates and times of a column, one for each row."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,11 +11,12 @@ from flowgraph.data.series.rules import SeriesRules
 from flowgraph.data.series.to_steps import resample
 from flowgraph.data.timeline import Timeline
 from flowgraph.diagnostics import Diagnostic, FlowgraphError, counted
+from flowgraph.frozen import frozen
 
 _ROUNDING = 1e-9
 
 
-@dataclass(frozen=True)
+@frozen()
 class Gap:
     """Consecutive periods without a value. `length` is in days or in units of plain time."""
 
@@ -25,7 +25,7 @@ class Gap:
     length: float
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Coverage:
     """One series resampled to the timeline, and which of its periods had data.
 

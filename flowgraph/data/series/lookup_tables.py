@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from flowgraph.data.tables.column_units import stated_unit
 from flowgraph.data.tables.sheet import Sheet
 from flowgraph.data.tables.unit_spellings import StatedUnit
 from flowgraph.diagnostics import Place, fail, listing
+from flowgraph.frozen import frozen
 
 MOST_POINTS = 10_000_000
 
@@ -30,7 +30,7 @@ _UNIT_WORD = (
 _UNIT_SUFFIX = re.compile(rf"(?:[_ ](?:{_UNIT_WORD}))+| ?\([^()]+\)")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Curve:
     """The points of a one-way or two-way lookup table, for one cell of its dimensions."""
 
@@ -38,7 +38,7 @@ class Curve:
     values: np.ndarray  # NaN where a two-way table lacks a pair.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Grid:
     """A whole lookup table as it was read: its curves, its units and its value columns' titles."""
 
@@ -47,7 +47,7 @@ class Grid:
     column: str = ""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Points:
     """Values with their coordinates and the rows that they came from."""
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -19,13 +19,14 @@ from flowgraph.data.tables.sheet import Sheet
 from flowgraph.data.tables.unit_spellings import unit_of_times
 from flowgraph.data.timeline import Timeline, YearStart, as_dates, as_day_numbers
 from flowgraph.diagnostics import fail
+from flowgraph.frozen import frozen
 
 _FEWEST_MONTHS_IN_A_PATTERN = 4
 _MOST_STEPS = 1e15  # Further from zero, rounding loses a whole step.
 _SAME_TIME = 1e-6  # As a share of a step: 0.3 in a file is the edge 0.1 * 3.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class RowTimes:
     """The time of each row of a sheet.
 
@@ -42,7 +43,7 @@ class RowTimes:
     notes: tuple[str, ...] = ()  # What was taken on trust, for every run to say.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Periods:
     """Contiguous intervals of time that cover both a series' rows and the whole timeline.
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from flowgraph.data.tables.unit_spellings import StatedUnit
 from flowgraph.diagnostics import Place
+from flowgraph.frozen import frozen
 
 
 def _unconverted(unit: StatedUnit | None) -> tuple[float, float]:
@@ -18,7 +18,7 @@ def _unscaled(unit: StatedUnit | None) -> float:
     return 1.0
 
 
-@dataclass(frozen=True)
+@frozen()
 class SeriesRules:
     """The clauses of an input that say how its rows become one value for each step."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -38,12 +38,13 @@ from flowgraph.data.tables.sheet import Sheet
 from flowgraph.data.tables.unit_spellings import unit_of_times
 from flowgraph.data.timeline import MEAN_DAYS, Timeline, YearStart
 from flowgraph.diagnostics import Place, fail, listing
+from flowgraph.frozen import frozen
 
 _MONTH = re.compile(r"\d{4}[-/](\d\d?|[A-Za-z]{3})|\d\d?[-/]\d{4}|[A-Za-z]+\W*\d+")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d.*")
 
 
-@dataclass(frozen=True)
+@frozen()
 class TimeColumns:
     """The column of times or years, and any columns that hold further parts of the date."""
 

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from flowgraph.data.series.row_periods import Periods
 from flowgraph.data.series.rules import SeriesRules
 from flowgraph.data.timeline import MEAN_DAYS, Timeline
+from flowgraph.frozen import frozen
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Resampled:
     """The value of each step, and the periods that it came from.
 

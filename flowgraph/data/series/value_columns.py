@@ -6,13 +6,13 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from flowgraph.data.tables.cell_values import DATE, EMPTY_MARKS, match_labels
 from flowgraph.data.tables.sheet import Sheet
 from flowgraph.diagnostics import Place, fail, listing, suggest
+from flowgraph.frozen import frozen
 
 Dimensions = Mapping[str, tuple[str, ...]]
 
@@ -21,7 +21,7 @@ _MEASURE = re.compile(r"^(param|variable|analyte|characteristic|metric|statistic
 _FLAG = re.compile(r"\d+: [A-Za-z]")  # A quality code with its meaning: `1: Good data`.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Selection:
     """The rows of one column that hold one series. Cells with the same values share one."""
 
@@ -34,7 +34,7 @@ class Selection:
         return f"column `{sheet.title(self.col)}` of {sheet.shown}{chosen}"
 
 
-@dataclass(frozen=True)
+@frozen()
 class Wide:
     """A dimension in wide form: each of its labels is the header of a column of values."""
 

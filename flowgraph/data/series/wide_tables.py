@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -26,6 +26,7 @@ from flowgraph.data.tables.cell_values import EMPTY_MARKS, as_number, loose_titl
 from flowgraph.data.tables.sheet import Sheet
 from flowgraph.data.timeline import Timeline, YearStart
 from flowgraph.diagnostics import Place, fail, listing
+from flowgraph.frozen import frozen
 
 _TITLE_YEAR = re.compile(r"(?<![\d/.:-])(?:18|19|20)\d\d(?![\d/:]|[-.]\d| ?(?:ft|feet|m)\b)")
 _NAMED_YEAR = re.compile(r"(?:year|\bwy)\W*(?:october\W*)?((?:18|19|20)\d\d)\b", re.IGNORECASE)
@@ -34,7 +35,7 @@ _SUMMARY = re.compile(r"ann|tot|sum|mean|av|year|season|min|max", re.IGNORECASE)
 _OWN_YEARS = re.compile(r"brood|fiscal|cohort|^(by|fy)$")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Cells:
     """The origin of a long table: record `i + 1` is the cell at `rows[i]`, `cols[i]` of `wide`."""
 

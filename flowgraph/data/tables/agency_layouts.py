@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from flowgraph.data.tables.cell_values import YEAR, as_number, is_value, loose_title
 from flowgraph.data.tables.dialects import Traits
 from flowgraph.data.tables.raw_rows import Layout, Rows, table_layout
 from flowgraph.data.tables.unit_spellings import known_unit, usual_spelling
 from flowgraph.diagnostics import Place, fail, short_path
+from flowgraph.frozen import frozen
 
 _RDB_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)
 _RDB_SERIES = re.compile(r"#\s+(\d+)\s+(\d{5})\s+(?:\d{5}\s+)?(\S.*)")
@@ -135,7 +136,7 @@ def dss_unit(text: str) -> str | None:
     return "m" if text == "M" else usual_spelling(text)
 
 
-@dataclass(frozen=True)
+@frozen()
 class _WholeLines:
     file: str
     lines: list[str]

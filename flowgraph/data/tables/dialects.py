@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal
 
 from flowgraph.data.tables.cell_values import as_number
+from flowgraph.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen()
 class Dialect:
     """The user's clauses on how to read a file. None means that the reader must infer it."""
 
@@ -32,7 +33,7 @@ class Dialect:
         return Dialect(**{**vars(other), **said})
 
 
-@dataclass(frozen=True)
+@frozen()
 class Traits:
     """What a file's format and layout tell, beyond its cells. Columns count from 0."""
 

@@ -6,7 +6,7 @@ The middle must be plain rows of one width. Any other file is read whole, a line
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from flowgraph.data.tables.packed_columns import PackedColumn
 from flowgraph.data.tables.raw_rows import DelimitedLines
 from flowgraph.data.tables.sheet import Sheet
 from flowgraph.diagnostics import Place
+from flowgraph.frozen import frozen
 
 LONG = 2_000_000  # Characters
 _END = 100_000  # Characters at each end
@@ -21,7 +22,7 @@ _CHUNK = 4_000_000
 _NEWLINE, _QUOTE, _HASH = b'\n"#'
 
 
-@dataclass(frozen=True)
+@frozen()
 class _WholeText:
     """The origin of a long table. A line is looked for only when a message needs it."""
 
@@ -42,7 +43,7 @@ class _WholeText:
         return replace(found, line=int(record) + 1)
 
 
-@dataclass(frozen=True)
+@frozen()
 class LongText:
     """A text whose middle, from `start` up to `stop`, is whole lines."""
 

@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Protocol
 
 from flowgraph.data.tables.cell_values import is_value
 from flowgraph.data.tables.dialects import Traits
 from flowgraph.diagnostics import Place, counted, fail, short_path
+from flowgraph.frozen import frozen
 
 _RULE = re.compile(r":?--+:?")
 _COMMENT_AFTER_PIPE = re.compile(r"(?<=\|)\s*#")
@@ -25,7 +26,7 @@ class Origin(Protocol):
         """Where a cell was written."""
 
 
-@dataclass(frozen=True)
+@frozen()
 class Layout:
     """A table's cells in row-major order, header first, and each row's number in its origin."""
 
@@ -59,7 +60,7 @@ class Rows:
         return [cell for row in rows for cell in row], list(map(len, rows))
 
 
-@dataclass(frozen=True)
+@frozen()
 class DelimitedLines:
     """The origin of a table in a CSV or other delimited text file."""
 
@@ -81,7 +82,7 @@ class DelimitedLines:
         return Place(self.file, record + 1, text=text)
 
 
-@dataclass(frozen=True)
+@frozen()
 class PipedLines:
     """The origin of a table drawn with pipes in a model file."""
 
@@ -93,7 +94,7 @@ class PipedLines:
         return cell_place(line, *spans[column]) if column < len(spans) else line
 
 
-@dataclass(frozen=True)
+@frozen()
 class NumberedRows:
     """The origin of a table that has no lines of text, so that a place is only a row number."""
 

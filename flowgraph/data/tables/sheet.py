@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,13 +19,14 @@ from flowgraph.data.tables.unit_spellings import (
 )
 from flowgraph.data.text_files import CODE_PAGES
 from flowgraph.diagnostics import Place, fail, listing, short_path, suggest
+from flowgraph.frozen import frozen
 
 _LONGEST_QUOTE = 40
 _REMARKS = re.compile(r"\([^()]*\)|\[[^][]*\]")
 _NAME_THE_CODE_PAGE = f'Add `encoding "cp1252"` after the file\'s name.\n{CODE_PAGES}'
 
 
-@dataclass(frozen=True)
+@frozen()
 class Sheet:
     """A table of text cells under a header, stored by column.
 

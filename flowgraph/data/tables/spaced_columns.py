@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 
 from flowgraph.data.tables.cell_values import is_value
 from flowgraph.data.tables.raw_rows import Rows, cell_place
 from flowgraph.diagnostics import Place
+from flowgraph.frozen import frozen
 
 _CELL = re.compile(r'"[^"]*"|\S+')
 _CELL_OR_DATE_AND_TIME = re.compile(r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ \d\d?:[\d:.]+(?: [AP]M)?|\S+')
 
 
-@dataclass(frozen=True)
+@frozen()
 class SpacedLines:
     """The origin of a table that is separated by spaces."""
 

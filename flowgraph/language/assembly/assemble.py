@@ -24,8 +24,8 @@ from flowgraph.language.assembly.param_tables import (
 from flowgraph.language.expressions import Word
 from flowgraph.language.parsed_model import ParsedModel
 from flowgraph.language.parsing.clauses import require_plain_name
-from flowgraph.language.parsing.parser import MOST_STATEMENTS, too_many_statements
 from flowgraph.language.parsing.recovery import Damage, first_causes, without_echoes
+from flowgraph.language.statements import MOST_STATEMENTS, too_many_statements
 
 DEEPEST_FILE = 20
 

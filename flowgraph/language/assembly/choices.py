@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from flowgraph.diagnostics import Place, Problems, fail, listing, suggest
+from flowgraph.frozen import frozen
 from flowgraph.language import statements as st
 from flowgraph.language.expressions import Word
 from flowgraph.language.parsed_model import MadeChoice, full_name
 
 
-@dataclass(frozen=True)
+@frozen()
 class Request:
     """A request for an option, from `--choose` or a `choose` statement."""
 

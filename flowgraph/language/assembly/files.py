@@ -27,13 +27,15 @@ XMILE_SUFFIXES = (".xmile", ".stmx", ".itmx", ".xml")
 
 def find_model(name: str, beside: Path, place: Place | None = None) -> Path:
     """The file that a path or a bundled model's name stands for. The user's own files come first."""
-    bundled = bundled_models()
     spellings = [f"{name}.flow", name] if not name.endswith(".flow") else [name]
-    candidates = [beside / spelling for spelling in spellings]
-    if not name.endswith(".flow"):
-        candidates += [bundled.get(name, MODELS / f"{name}.flow")]
+
+    def candidates() -> Iterator[Path]:
+        yield from (beside / spelling for spelling in spellings)
+        if not name.endswith(".flow"):
+            yield bundled_models().get(name, MODELS / f"{name}.flow")
+
     try:
-        for path in candidates:
+        for path in candidates():
             # A variant saved as jpe.flow extends the bundled jpe, not itself.
             if path.is_file() and not (place and path.resolve() == Path(place.file)):
                 return path.resolve()
@@ -44,9 +46,11 @@ def find_model(name: str, beside: Path, place: Place | None = None) -> Path:
         ]
     except (OSError, ValueError):
         neighbours = []
-    if place and Path(place.file) in candidates:
+    if place and Path(place.file) in candidates():
         fail("bad-module", f"`{name}` is this file itself.", place, "Name another file.")
-    hint = suggest(name, [*neighbours, *bundled], "`flowgraph models` lists the bundled models.")
+    hint = suggest(
+        name, [*neighbours, *bundled_models()], "`flowgraph models` lists the bundled models."
+    )
     if os.path.isfile(beside / f"{spellings[0]}.txt"):  # noqa: PTH113 (it never raises)
         hint = f"It was saved as `{spellings[0]}.txt`. Take `.txt` off its name."
     fail("missing-file", f"There is no model file or bundled model `{name}`.", place, hint)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from flowgraph.data.tables.dialects import Dialect
 from flowgraph.data.text_files import require_encoding
 from flowgraph.diagnostics import Place, fail, listing, suggest
+from flowgraph.frozen import frozen
 from flowgraph.language.expressions import WithUnit, Word
 from flowgraph.language.parsing.expression_reader import as_name, day_of_year, is_quoted, to_number
 from flowgraph.language.statements import (
@@ -86,7 +87,7 @@ _INSTEAD = {
 }
 
 
-@dataclass(frozen=True)
+@frozen()
 class Clause:
     """A clause as parsed: its keyword, and the parts that follow it in the grammar."""
 

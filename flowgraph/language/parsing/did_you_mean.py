@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-
-from lark import Token
+from typing import TYPE_CHECKING
 
 from flowgraph.diagnostics import closest
 from flowgraph.language.parsing.clauses import CLAUSE_KEYWORDS, FLOW_KEYWORDS
+
+if TYPE_CHECKING:
+    from lark import Token
 
 EXAMPLES = {
     "=": "speed [km/day] = 2 * distance / duration",

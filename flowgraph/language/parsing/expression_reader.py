@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import calendar
 import math
-from typing import Any
-
-from lark import Token, Tree
+from typing import TYPE_CHECKING, Any
 
 from flowgraph.diagnostics import Place, fail, suggest
 from flowgraph.language import expressions as ex
 from flowgraph.language.expressions import MONTHS, DayOfYear, Expression, Word
 from flowgraph.language.parsing.indentation import Block, place_of, within
+
+if TYPE_CHECKING:
+    from lark import Token, Tree
 
 
 class ExpressionReader:
@@ -25,7 +26,7 @@ class ExpressionReader:
     def read(self, node: Tree | Token | None) -> Any:
         if node is None:
             return None
-        if isinstance(node, Token):
+        if isinstance(node, str):  # A token
             text = node[1:-1] if node.type in ("STRING", "UNIT") else str(node)
             return Word(text.strip() if node.type == "UNIT" else text, place_of(node, self.block))
         return getattr(self, node.data)(self._place(node), *map(self.read, node.children))

@@ -5,18 +5,20 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
-
-from lark import Token
+from typing import TYPE_CHECKING
 
 from flowgraph.diagnostics import Place
+from flowgraph.frozen import frozen
+
+if TYPE_CHECKING:
+    from lark import Token
 
 # Each character maps to exactly one, so that columns stay where the editor shows them.
 _WORD_PROCESSOR_MARKS = str.maketrans("“”„−–×\u00a0\u202f", '"""--*  ')
 _QUOTED = re.compile(r'("[^"]*")')
 
 
-@dataclass(frozen=True)
+@frozen()
 class Block:
     """A line and the lines indented below it."""
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 
 from flowgraph.diagnostics import Place, Problems, fail, listing
+from flowgraph.frozen import frozen
 from flowgraph.language.parsing.parser import parse
 from flowgraph.language.statements import DataSource, Input
 
@@ -26,7 +27,7 @@ _CLAUSE = re.compile(rf"\s(?=(?:{'|'.join(FILE_CLAUSES)})\s)")
 _WITH_UNIT = re.compile(r"(.*?)\s*\[([^\[\]]*)\]")
 
 
-@dataclass(frozen=True)
+@frozen()
 class GivenFile:
     """A data file given for an input at run time, and how to read it."""
 

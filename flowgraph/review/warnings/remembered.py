@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from flowgraph.cache import cached
+from flowgraph.cache import cached, source_files
 from flowgraph.diagnostics import Diagnostic, Place
 from flowgraph.runtime.protected_files import origins
 from flowgraph.runtime.runner import Runner
@@ -77,9 +77,7 @@ def _digest(path: Path) -> str:
 @cache
 def _edition() -> tuple[str, int]:
     """The version, and when any of the package was last edited."""
-    return __version__, max(
-        path.stat().st_mtime_ns for path in Path(__file__).parents[2].rglob("*.py")
-    )
+    return __version__, max(status.st_mtime_ns for status in map(os.stat, source_files("")))
 
 
 def _as_list(warning: Diagnostic) -> list[Any]:

@@ -39,8 +39,7 @@ def clock_values(key: tuple[Any, ...], timeline: Timeline, step_size: float) -> 
 
 
 def _calendar_values(key: tuple[Any, ...], timeline: Timeline, lengths: np.ndarray) -> np.ndarray:
-    dates = timeline.dates
-    months = dates.astype("datetime64[M]")
+    dates, months = timeline.dates, timeline.months
     match key:
         case ("year",):
             return timeline.years
@@ -77,7 +76,7 @@ def _calendar_values(key: tuple[Any, ...], timeline: Timeline, lengths: np.ndarr
 
 def in_season(timeline: Timeline, first: DayOfYear, last: DayOfYear) -> np.ndarray:
     """A mask of the timeline's dates from `first` to `last`, which may span New Year."""
-    days = month_and_day(timeline.dates)
+    days = timeline.months_and_days
     begun, not_over = days >= first.month * 100 + first.day, days <= last.month * 100 + last.day
     return begun & not_over if first <= last else begun | not_over
 
@@ -85,17 +84,15 @@ def in_season(timeline: Timeline, first: DayOfYear, last: DayOfYear) -> np.ndarr
 def _period_numbers(timeline: Timeline, period: str, on: DayOfYear | None) -> np.ndarray:
     """A number that changes on the step in which each day, week, month or year begins."""
     if on:
-        last_days = np.append(timeline.dates[1:] - ONE_DAY, timeline.dates[-1])
-        return (
-            last_days.astype("datetime64[Y]").astype(int)
-            + 1970
-            - (month_and_day(last_days) < on.month * 100 + on.day)
-        )
+        if timeline.step == "day":
+            months, days = timeline.months, timeline.months_and_days
+        else:
+            last_days = np.append(timeline.dates[1:] - ONE_DAY, timeline.dates[-1])
+            months, days = last_days.astype("datetime64[M]"), month_and_day(last_days)
+        return months.astype(int) // 12 + 1970 - (days < on.month * 100 + on.day)
     if period in ("day", "week"):
         return (timeline.edges - 1) // 7 if period == "week" else timeline.edges
-    return (
-        timeline.years if period == "year" else timeline.dates.astype("datetime64[M]").astype(int)
-    )
+    return timeline.years if period == "year" else timeline.months.astype(int)
 
 
 def whole_years(timeline: Timeline) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from flowgraph.data.results.result_array import ResultArray
 from flowgraph.data.timeline import Timeline, calendar_timeline
 from flowgraph.diagnostics import FlowgraphError, fail
+from flowgraph.frozen import frozen
 from flowgraph.model.checked_model import Observation
 from flowgraph.runtime.setup.binding import Binding
 from flowgraph.runtime.setup.clocks import whole_years
@@ -17,7 +17,7 @@ from flowgraph.runtime.setup.overrides import Overrides
 from flowgraph.runtime.setup.sources import Sources
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Observed:
     """The observations of one output, aligned with its results, and their error model."""
 

@@ -7,7 +7,7 @@ import numbers
 import os
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, closing, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from flowgraph.data.timeline import add_months
 from flowgraph.diagnostics import fail
+from flowgraph.frozen import frozen
 
 if TYPE_CHECKING:
     from flowgraph.model.timing import Timing
@@ -24,7 +25,7 @@ DEFAULT_REPLICATES = 100
 MOST_REPLICATES = 100_000_000
 
 
-@dataclass(frozen=True)
+@frozen()
 class RunOptions:
     """The options of a run, validated when they are made."""
 

@@ -7,7 +7,7 @@ import numbers
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from flowgraph.checks.provenance import mentioned_by
 from flowgraph.checks.statements.params_and_equations import require_within_limits
 from flowgraph.diagnostics import Problems, fail, listing
+from flowgraph.frozen import frozen
 from flowgraph.language import statements as st
 from flowgraph.language.assembly.dimensions import name_and_labels
 from flowgraph.language.assembly.picked_labels import (
@@ -38,7 +39,7 @@ _QUANTITY = re.compile(
 _CHANGE = re.compile(rf"\s*({'|'.join(CHANGES)})\s+(\S.*)")
 
 
-@dataclass(frozen=True)
+@frozen()
 class Overrides:
     """The values and data given for a run, keyed by the full names of what they replace."""
 

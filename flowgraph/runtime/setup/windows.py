@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from flowgraph.data.timeline import MEAN_DAYS, ONE_MONTH, Timeline, as_day_numbers
 from flowgraph.diagnostics import fail
+from flowgraph.frozen import frozen
 from flowgraph.model.checked_model import CheckedModel, Window
 from flowgraph.model.timing import MOST_STEPS
 from flowgraph.runtime.setup.clocks import in_season
 
 
-@dataclass(frozen=True)
+@frozen()
 class Reach:
     """How far a window reaches: in steps, or in calendar months where steps do not divide them."""
 
@@ -65,8 +65,7 @@ class Reach:
         """The step one window's length after (`direction` 1) or before (-1) each of `now`."""
         if not self.months:
             return now + direction * self.steps
-        dates = timeline.dates[:-1]
-        months = dates.astype("datetime64[M]")
+        dates, months = timeline.dates[:-1], timeline.months[:-1]
         then = months + direction * self.months * ONE_MONTH
         days = np.minimum(
             as_day_numbers(then) + (dates - months).astype(int),
