@@ -43,16 +43,31 @@ class Modules(NamedTuple):
 
 
 def modules_of(
-    program: p.Program, sections: Collection[str], width: int, explains: bool, has_avx512: bool
+    program: p.Program,
+    sections: Collection[str],
+    width: int,
+    explains: bool,
+    has_avx512: bool,
+    give_way: Callable[[], None] = lambda: None,
 ) -> Modules:
-    """The modules of the named sections, which are optimised unless the build `explains`."""
-    return _Translation(program, width, explains, has_avx512).modules(sections)
+    """The modules of the named sections, which are optimised unless the build `explains`.
+
+    `give_way` is called between the passes, and may raise to end the work.
+    """
+    return _Translation(program, width, explains, has_avx512, give_way).modules(sections)
 
 
 class _Translation:
-    def __init__(self, program: p.Program, width: int, explains: bool, has_avx512: bool) -> None:
+    def __init__(
+        self,
+        program: p.Program,
+        width: int,
+        explains: bool,
+        has_avx512: bool,
+        give_way: Callable[[], None],
+    ) -> None:
         self.program, self.width, self.explains = program, width, explains
-        self.has_avx512 = has_avx512
+        self.has_avx512, self.give_way = has_avx512, give_way
         # Its vectors go across labels, so several cells of an array are live at once.
         self.is_single = width == 1 and not explains
         self.emitter = SingleReplicateEmitter if self.is_single else FunctionEmitter
@@ -81,7 +96,11 @@ class _Translation:
         if self.explains:
             return list(body), single_values
         body = fuse_loops(body, keeps_iterations_independent=self.is_single)
-        body = eliminate_dead_code(eliminate_common_subexpressions(body))
+        self.give_way()
+        body = eliminate_common_subexpressions(body)
+        self.give_way()
+        body = eliminate_dead_code(body)
+        self.give_way()
         if self.is_single:
             body = pack_like_operations(body)
         if skeleton := outline(body, contracts=not self.is_single):
@@ -89,6 +108,7 @@ class _Translation:
         return list(body), single_values | (set() if self.is_single else contractible_arrays(body))
 
     def name_of(self, piece: Piece) -> str:
+        self.give_way()
         name = f"piece.{piece_fingerprint(piece)}"
         self.writers[name] = partial(self.piece_source, name, piece)
         return name
