@@ -49,7 +49,4 @@ def serve(
             server.open_browser(f"{address}#ticket={tokens.ticket}")
         print("Ctrl-C stops it.", flush=True)
         gc.freeze()
-        gc.set_threshold(
-            200_000, 10, 10
-        )  # `main` all but stops collection, which suits a short life.
         server.serve(Site(folder, options), tokens, listener)

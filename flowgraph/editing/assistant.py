@@ -13,7 +13,8 @@ from flowgraph.editing.symbols import Symbols
 from flowgraph.language.statements import own_name
 from flowgraph.review.evidence import Evidence
 from flowgraph.review.explanation import Explanation, explanation_from
-from flowgraph.review.warnings import each_option, gather_evidence, warnings_from
+from flowgraph.review.last_trial import LastTrial
+from flowgraph.review.warnings import each_option, warnings_from
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
@@ -42,18 +43,11 @@ class Assistant:
     """`open_runner` reads the model afresh, with these texts in place of those on disk."""
 
     def __init__(self, open_runner: Callable[[Texts], Runner]) -> None:
-        self.open_runner = open_runner
+        self.open_runner, self.last_trial = open_runner, LastTrial()
         self._sized: tuple[str, dict[str, str]] = ("", {})  # A model's digest, and its sentences
 
     def errors(self, texts: Texts, options: RunOptions, cursor: Cursor | None) -> list[Diagnostic]:
-        """The mistakes in the model as chosen, and in the option that is being typed. It is quick."""
-        runner, problems = self.open_runner(texts), Problems()
-        with problems.gathering():
-            made = runner.checked(options.choose).parsed.choices
-            wanted = Symbols(runner.files).options_at(*cursor[:2]) if cursor else {}
-            if any(name not in made or made[name].chosen != own for name, own in wanted.items()):
-                runner.checked(wanted)
-        return in_reading_order(problems.found)
+        return errors_in(self.open_runner(texts), options, cursor)
 
     def review(
         self, texts: Texts, options: RunOptions, progress: Progress | None = None
@@ -64,9 +58,12 @@ class Assistant:
         if problems.found:
             return in_reading_order(problems.found)
         with problems.gathering():
-            evidence = gather_evidence(runner, options)
+            evidence = self.last_trial.evidence(runner, options, progress)
             self._sized = evidence.model.parsed.digest, _by_name(explanation_from(evidence))
-            problems.found += [*filter(None, [evidence.obstacle]), *warnings_from(evidence, runner)]
+            problems.found += [
+                *filter(None, [evidence.obstacle]),
+                *warnings_from(evidence, runner, progress),
+            ]
         return problems.found
 
     def meaning(self, texts: Texts, options: RunOptions, cursor: Cursor) -> Meaning | None:
@@ -90,6 +87,17 @@ class Assistant:
             return None
         sentence = sentences.get(name) or f"`{given.text.strip() if given else name}`"
         return Meaning(name, sentence, mention.place, given)
+
+
+def errors_in(runner: Runner, options: RunOptions, cursor: Cursor | None) -> list[Diagnostic]:
+    """The mistakes in the model as chosen, and in the option that is being typed. It is quick."""
+    problems = Problems()
+    with problems.gathering():
+        made = runner.checked(options.choose).parsed.choices
+        wanted = Symbols(runner.files).options_at(*cursor[:2]) if cursor else {}
+        if any(name not in made or made[name].chosen != own for name, own in wanted.items()):
+            runner.checked(wanted)
+    return in_reading_order(problems.found)
 
 
 def _by_name(explanation: Explanation) -> dict[str, str]:

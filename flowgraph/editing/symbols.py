@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import is_dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,7 +62,10 @@ class Symbols:
             for prefix, item in self.statements
             if isinstance(item, st.Definition) and _gives_a_name(item)
         }
-        self.mentions = [found for pair in self.statements for found in self._mentions_in(*pair)]
+
+    @cached_property
+    def mentions(self) -> list[Mention]:
+        return [found for pair in self.statements for found in self._mentions_in(*pair)]
 
     def _visit(
         self,

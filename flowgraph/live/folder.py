@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from flowgraph.api.model import runner_on
+from flowgraph.checks.recent import RecentChecks
 from flowgraph.diagnostics import FlowgraphError, Place, Problems, fail, listing
 from flowgraph.editing.assistant import Texts
 from flowgraph.editing.nearby import files_under
@@ -37,6 +38,7 @@ class Folder:
     def __init__(self, root: Path, named: Path | None = None, given: Iterable[Path] = ()) -> None:
         self.root, self.named = _real(root), named
         self.granted = {_real(path) for path in (*given, *filter(None, [named]))}
+        self._recent = RecentChecks()
 
     def _holds(self, path: Path, folder: Path) -> bool:
         parts = (
@@ -66,8 +68,8 @@ class Folder:
 
     def id_of(self, path: Path) -> str:
         """What the page calls a file: a bundled model's name, or else a path from the folder."""
-        if bundled := [name for name, own in bundled_models().items() if own == path]:
-            return bundled[0]
+        if path.is_relative_to(MODELS) and bundled_models().get(path.stem) == path:
+            return path.stem
         return (path.relative_to(self.root) if path.is_relative_to(self.root) else path).as_posix()
 
     def file(self, name: str, suffixes: tuple[str, ...] = MODEL_SUFFIXES) -> Path:
@@ -99,7 +101,9 @@ class Folder:
         ]
 
     def open(self, path: Path, unsaved: Texts | None = None) -> Runner:
-        return runner_on(ConfinedFiles(path, self, unsaved or {}))
+        runner = runner_on(ConfinedFiles(path, self, unsaved or {}))
+        runner.recent = self._recent
+        return runner
 
     def require_named(self, word: Word, is_model: bool) -> None:
         """Fails unless the file that a model names may be read. Nothing outside is even looked for."""

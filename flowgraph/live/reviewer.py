@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from flowgraph.review.last_trial import LastTrial
 from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
@@ -16,8 +17,8 @@ from flowgraph.views.summaries.read_back import read_back
 class Reviewer:
     """Makes the trial runs. It has a Runner of its own, so it can work beside the page's runs."""
 
-    def __init__(self, open_runner: Callable[[], Runner]) -> None:
-        self._open_runner = open_runner
+    def __init__(self, open_runner: Callable[[], Runner], last_trial: LastTrial) -> None:
+        self._open_runner, self._last_trial = open_runner, last_trial
         self._opened: tuple[int, Runner] | None = None
 
     def _runner(self, version: int) -> Runner:
@@ -34,10 +35,11 @@ class Reviewer:
         front = runner.prepare(options)[0].parsed.dashboard
         return {"effects": list(effects(runner, options, front, progress).items())}
 
-    def review(self, version: int, options: RunOptions) -> dict[str, Any]:
+    def review(self, version: int, options: RunOptions, progress: Progress) -> dict[str, Any]:
         """The warnings and sentences as HTML."""
         runner = self._runner(version)
-        warnings, explanation = read_back(runner, options)
+        evidence = self._last_trial.evidence(runner, options, progress)
+        warnings, explanation = read_back(runner, options, evidence, progress)
         model, _ = runner.prepare(options)
         return {
             "warnings": [warning_html(warning, model) for warning in warnings],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -36,12 +36,13 @@ class Session:
 
     def __init__(self, path: Path, folder: Folder, options: RunOptions) -> None:
         self.path, self.folder, self.watcher = path, folder, Watcher(path)
-        self.reviewer = Reviewer(partial(folder.open, path))
         self.assistant = Assistant(partial(folder.open, path))
+        self.reviewer = Reviewer(partial(folder.open, path), self.assistant.last_trial)
         self.last_outline: dict[str, Any] | None = None
         self.last_results: dict[str, Any] | None = None
         self._options = options
         self._opened: tuple[int, Runner] | None = None
+        self._draft: tuple[Runner, Texts] | None = None
         self._panels: dict[tuple[tuple[str, str], ...], Panel] = {}
         self._runs: dict[str, Run] = {}
         self._diagrams = DiagramCache()
@@ -83,6 +84,24 @@ class Session:
             runner = self.folder.open(self.path, unsaved)
             return panel_of(runner, self._options, settings.choices).options_with(settings)
         return RunOptions()
+
+    def compile_draft(
+        self, runner: Runner, unsaved: Texts, settings: Settings, progress: Progress
+    ) -> None:
+        """Compiles unsaved texts, so that their results come sooner if they are saved."""
+        self._draft = runner, unsaved
+        options = panel_of(runner, self._options, settings.choices).options_with(settings)
+        runner.compile_ahead(options, progress)
+
+    def take_draft(self, wait: Callable[[], None]) -> bool:
+        """If the last draft has since been saved, takes its code once `wait` has returned."""
+        with self._reading() as runner:
+            if not (draft := self._draft) or not draft[1].items() <= runner.files.texts.items():
+                return False
+        wait()
+        runner.take_code(draft[0])
+        self._draft = None
+        return True
 
     def run(self, key: str) -> Run:
         """The recent run with this key. Fails if it has been discarded."""

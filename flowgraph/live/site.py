@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flowgraph.live.folder import Folder
+from flowgraph.live.idle_collector import IdleCollector
 from flowgraph.live.job_queue import JobQueue
 from flowgraph.live.page_request import PageRequest
 from flowgraph.live.session import Session
@@ -28,8 +29,14 @@ class Site:
     def __init__(self, folder: Folder, options: RunOptions) -> None:
         self.folder, self.options = folder, options
         # Queues of their own, so that nothing quick waits for something slow
-        self.jobs, self.typing, self.reviews = JobQueue(), JobQueue(), JobQueue()
+        self.jobs, self.typing = JobQueue(), JobQueue()
+        self.compiling = JobQueue(stops_at_once=True, yields_to=(self.typing,))
+        self.reviews = JobQueue(
+            stops_at_once=True, yields_to=(self.jobs, self.typing, self.compiling)
+        )
         self.analyses = JobQueue(stops_at_once=True)
+        self._queues = self.jobs, self.typing, self.compiling, self.reviews, self.analyses
+        self.collector = IdleCollector(self._queues)
         self.findings: dict[str, tuple[Analysis, bytes]] = {}  # The latest, each with its picture
         self.is_closing, self._saved = False, asyncio.Event()
         self._open: dict[Path, tuple[Session, asyncio.Event, asyncio.Task[None]]] = {}
@@ -89,7 +96,7 @@ class Site:
 
     async def close(self) -> None:
         self.is_closing = True
-        for queue in (self.jobs, self.typing, self.reviews, self.analyses):
+        for queue in self._queues:
             queue.drop_all()
         for _, stop, _ in self._open.values():
             stop.set()

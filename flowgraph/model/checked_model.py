@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -356,6 +357,10 @@ class CheckedModel:
     late_arrivals: set[tuple[str, str]] = field(default_factory=set)
     resampling: Resampling | None = None
     _ends: dict[tuple[str, str], list[str]] = field(default_factory=dict)
+
+    def copy(self) -> CheckedModel:
+        """A copy whose outputs, variables and schedule can be changed without changing these."""
+        return replace(self, **{own.name: copy(getattr(self, own.name)) for own in fields(self)})
 
     @property
     def dimensions(self) -> Mapping[str, tuple[str, ...]]:

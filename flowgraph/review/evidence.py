@@ -27,6 +27,7 @@ from flowgraph.model.term_ranges import range_of
 from flowgraph.model.terms import Operation, Reference, Term, TimeDistribution, VariableRead, apply
 from flowgraph.model.units import Unit
 from flowgraph.review.trial_run import TrialRun, trial_run
+from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.runtime.setup.overrides import Overrides, overridden
@@ -38,7 +39,13 @@ _IN_AN_INSTANT = 1e-9  # Of its source: what a continuous flow moves if it acts 
 class Evidence:
     """`trial` is None if the model was not run, and then `obstacle` says why, if anything stopped it."""
 
-    def __init__(self, runner: Runner, options: RunOptions, may_run: bool = True) -> None:
+    def __init__(
+        self,
+        runner: Runner,
+        options: RunOptions,
+        may_run: bool = True,
+        progress: Progress | None = None,
+    ) -> None:
         self.options = options
         self.model, self.overrides = runner.prepare(options)
         self.timing, self.live = self.model.timing, live_names(self.model)
@@ -46,7 +53,7 @@ class Evidence:
         self.obstacle: Diagnostic | None = None
         if may_run:
             try:
-                self.trial = trial_run(runner, options)
+                self.trial = trial_run(runner, options, progress)
             except FlowgraphError as error:
                 self.obstacle = error.diagnostics[0]
 

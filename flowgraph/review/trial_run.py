@@ -5,7 +5,6 @@ It compiles a copy of the model with extra outputs, so the user's own runs pay n
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
@@ -40,6 +39,7 @@ from flowgraph.model.terms import (
     number,
 )
 from flowgraph.runtime.common.failures import is_random
+from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.experiment import Design
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
@@ -100,24 +100,24 @@ class TrialRun:
         return 0.0 if values is None else float(values.sum() / values.shape[-1])
 
 
-def trial_run(runner: Runner, options: RunOptions) -> TrialRun:
+def trial_run(runner: Runner, options: RunOptions, progress: Progress | None = None) -> TrialRun:
     """Runs a few replicates of the model under `options`. It raises whatever a run would."""
     options = replace(runner.heaviest(options), save=(), seed=1, cluster=None, threads=1)
-    # A copy checks the model anew, so the outputs added stay its own.
-    runner, long_sheets = copy.copy(runner), runner.long_sheets
-    runner.long_sheets = long_sheets
+    runner = runner.fork()  # So that the outputs added stay its own
     model, _ = runner.prepare(options)
     model.observations.clear()
-    _Probes(model, place(copy.copy(model)).deferred).add_all()
+    _Probes(model, place(model.copy()).deferred).add_all()
     runner.passes_unoptimised = _MOST_PASSES_UNOPTIMISED
-    experiment = runner.experiment(options, lanes=1)
+    if progress:
+        progress(0)
+    experiment = runner.experiment(options, progress=progress, lanes=1)
     timeline = experiment.binding.timeline
     steps, count = timeline.stop - timeline.start, 1
     if is_random(model) and not options.deterministic:
         size = steps * sum(model.cells(flow.dims) for flow in model.flows.values())
         count = min(max(_MOST_FLOW_STEPS // max(size, steps), 1), _MOST_REPLICATES)
     return TrialRun(
-        experiment.run(Design(np.arange(1, count + 1))).arrays,
+        experiment.run(Design(np.arange(1, count + 1)), progress).arrays,
         timeline,
         count,
         bool(experiment.binding.sources.synthetic),

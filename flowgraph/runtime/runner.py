@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from threading import Event
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from flowgraph.checks.pipeline import check_model
 from flowgraph.checks.provenance import assumed_names, reasons_for
+from flowgraph.checks.recent import RecentChecks
 from flowgraph.compiler.interpreter import ReferenceBackend
 from flowgraph.compiler.lower.pipeline import lower
 from flowgraph.compiler.plan.placement import place
@@ -93,11 +96,13 @@ class Outcome:
     warnings: Sequence[str] = ()  # About the model. Whoever saves or draws the results adds them.
 
 
-def native_backend(program: Program, width: int, effort: int = 2) -> Backend:
+def native_backend(
+    program: Program, width: int, effort: int = 2, abandoned: Event | None = None
+) -> Backend:
     """Compiles a program to machine code. LLVM is slow to import, so it is imported here."""
     from flowgraph.compiler.llvm.jit import NativeBackend
 
-    return NativeBackend(program, width, effort=effort)
+    return NativeBackend(program, width, effort=effort, abandoned=abandoned)
 
 
 class Runner:
@@ -111,11 +116,19 @@ class Runner:
         self._checked: dict[Any, CheckedModel] = {}
         self._compiled: dict[Any, Backend] = {}
         self.long_sheets = LongSheets()
+        self.recent: RecentChecks | None = None  # Given to the runners of a model being edited
         self.passes_unoptimised: float = MOST_PASSES_UNOPTIMISED  # That lone runs may still make
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Machine code belongs to one process; another compiles its own.
         return type(self), (self.files, self.make_backend)
+
+    def fork(self) -> Runner:
+        """A runner with copies of the models checked so far, which its user may alter."""
+        other = copy.copy(self)
+        other.long_sheets, other._parsed = self.long_sheets, dict(self._parsed)
+        other._checked = {key: model.copy() for key, model in self._checked.items()}
+        return other
 
     def checked(
         self,
@@ -133,7 +146,8 @@ class Runner:
         if key not in self._checked:
             with collector_paused():
                 parsed = self._parsed.get(key[0])
-                self._checked[key] = check_model(self.files, choose, bound, save, varied, parsed)
+                check = self.recent.check_model if self.recent else check_model
+                self._checked[key] = check(self.files, choose, bound, save, varied, parsed)
             self._parsed[key[0]] = self._checked[key].parsed
         return self._checked[key]
 
@@ -182,21 +196,59 @@ class Runner:
             return Mixture(
                 name, choice, options.seed, partial(self._under, options, progress, lanes, name)
             )
+        backend = self._backend(model, options, lanes, progress)
+        binding = bind(model, backend, options, overrides, self.long_sheets)
+        return Experiment(binding, overrides, options.thread_count, progress, options.cluster)
+
+    def compile_ahead(self, options: RunOptions, progress: Progress | None = None) -> None:
+        """Compiles what `run` would, unless the model draws its structure. It reads no data."""
+        model, _ = self.prepare(options)
+        if model.parsed.weighted_choices:
+            return
+        lanes = lanes_for(model, len(options.replicate_numbers(is_random(model))))
+        self._backend(model, options, lanes, progress)
+
+    def take_code(self, other: Runner) -> None:
+        """Takes what another has compiled. It is used only for the very same checked models."""
+        self._compiled |= other._compiled
+
+    def _backend(
+        self, model: CheckedModel, options: RunOptions, lanes: int, progress: Progress | None
+    ) -> Backend:
         if lanes == 1:
             self.passes_unoptimised -= passes_of(model, options)
         is_brief = (
             lanes == 1 and self.passes_unoptimised > 0 and self.make_backend is native_backend
         )
-        make_backend = partial(native_backend, effort=0) if is_brief else self.make_backend
         key = (model, options.deterministic, lanes, is_brief)
         if key not in self._compiled:
             with collector_paused():
-                lowered = kept_program if self.make_backend is native_backend else lower
-                program = lowered(model, options.deterministic)
-                compile_it = partial(make_backend, program, lanes)
-                self._compiled[key] = interruptibly(compile_it, progress)
-        binding = bind(model, self._compiled[key], options, overrides, self.long_sheets)
-        return Experiment(binding, overrides, options.thread_count, progress, options.cluster)
+                self._compiled[key] = self._compile(*key, progress)
+        return self._compiled[key]
+
+    def _compile(
+        self,
+        model: CheckedModel,
+        is_deterministic: bool,
+        lanes: int,
+        is_brief: bool,
+        progress: Progress | None,
+    ) -> Backend:
+        """If `progress` raises, or Ctrl-C comes, the compiling stops at its next stage."""
+        make_backend, is_native = self.make_backend, self.make_backend is native_backend
+        abandoned = Event()
+        if is_native:
+            make_backend = partial(native_backend, effort=0 if is_brief else 2, abandoned=abandoned)
+        # An edit never finds its program in the cache, so it is spared making the key.
+        program = (kept_program if is_native and not self.recent else lower)(
+            model, is_deterministic
+        )
+        try:
+            if progress:  # Lowering may have taken long enough for the work to be unwanted.
+                progress(0)
+            return interruptibly(partial(make_backend, program, lanes), progress)
+        finally:
+            abandoned.set()
 
     def _under(
         self, options: RunOptions, progress: Progress | None, lanes: int, choice: str, option: str

@@ -72,7 +72,7 @@ def test_a_lone_run_is_optimised_once_it_has_run_long_enough(bench, monkeypatch)
     efforts, machine_code = [], jit.machine_code
     monkeypatch.setenv("FLOWGRAPH_CACHE", str(bench.folder / "cache"))
     monkeypatch.setattr(
-        jit, "machine_code", lambda *given: efforts.append(given[-1]) or machine_code(*given)
+        jit, "machine_code", lambda *given: efforts.append(given[5]) or machine_code(*given)
     )
     model = runner(bench, CHAIN.replace("0 to 5", "0 to 20000"))
     first, _, third, _ = (numbers(model.run(RunOptions())) for _ in range(4))

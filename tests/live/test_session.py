@@ -185,7 +185,7 @@ def test_results_do_not_wait_for_a_trial_run(bench, monkeypatch):
     site = Site(Folder(bench.folder, path), RunOptions())
     began, may_end = threading.Event(), threading.Event()
 
-    def slow_review(version, options):
+    def slow_review(version, options, progress):
         began.set()
         return {"waited": may_end.wait(60)}
 

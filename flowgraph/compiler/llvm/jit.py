@@ -7,6 +7,7 @@ import marshal
 import os
 from collections.abc import Callable, Collection
 from functools import partial
+from threading import Event
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
@@ -40,17 +41,25 @@ def machine_code(
     explains: bool,
     processor: Processor,
     effort: int = _FULL_EFFORT,
+    abandoned: Event | None = None,
 ) -> MachineCode:
     """Compiles the modules that the cache lacks. With `explains`, the code reports its first failure."""
-    from concurrent.futures import ThreadPoolExecutor
+    from concurrent.futures import CancelledError, ThreadPoolExecutor
 
     from flowgraph.compiler.llvm.module import modules_of
 
+    def require_wanted() -> None:
+        if abandoned and abandoned.is_set():
+            raise CancelledError
+
     has_avx512 = "+avx512f" in processor.features.split(",")
-    writers, private_numbers = modules_of(program, sections, width, explains, has_avx512)
+    writers, private_numbers = modules_of(
+        program, sections, width, explains, has_avx512, require_wanted
+    )
 
     def module(name: str) -> tuple[bytes, dict[str, str]]:
         def build() -> bytes:
+            require_wanted()
             text, helpers = writers[name]()
             return marshal.dumps((object_code(text, processor, effort), helpers))
 
@@ -102,6 +111,7 @@ class NativeBackend:
     """A `Backend` that runs machine code, which it compiles or loads from the cache.
 
     At an `effort` of 0 it compiles in a quarter of the time, and gives the same bits at half the speed.
+    Once `abandoned` is set, compiling ends with CancelledError at the next pass or module.
     """
 
     def __init__(
@@ -110,12 +120,15 @@ class NativeBackend:
         width: int,
         processor: Processor | None = None,
         effort: int = _FULL_EFFORT,
+        abandoned: Event | None = None,
     ) -> None:
         self.program, self.width, self.processor = program, width, processor or host()
 
         def build() -> bytes:
             whole = _with_statements(program)
-            code = machine_code(whole, whole.sections, width, False, self.processor, effort)
+            code = machine_code(
+                whole, whole.sections, width, False, self.processor, effort, abandoned
+            )
             return marshal.dumps(tuple(code))
 
         # Kept whole as well, since finding the modules takes the optimising passes.

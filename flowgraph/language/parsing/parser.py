@@ -34,6 +34,13 @@ def parse_saved(
     text: str, file: str, problems: Problems, used_at: Place | None = None
 ) -> tuple[Statement, ...]:
     """As `parse`, for a text that is likely to come again: its statements go in the user's cache."""
+    read = _kept if len(text) < _LONGEST_KEPT else _kept.__wrapped__
+    return read(text, file, used_at) or parse(text, file, problems, used_at)
+
+
+@lru_cache(maxsize=128)
+def _kept(text: str, file: str, used_at: Place | None) -> tuple[Statement, ...]:
+    """The statements from the cache, or none if the text has errors."""
 
     def build() -> bytes:
         faults = Problems()
@@ -43,7 +50,7 @@ def parse_saved(
         return b""
 
     kept = cached("statements", _edition() + ascii((text, file, used_at)), build)
-    return pickle.loads(kept) if kept else parse(text, file, problems, used_at)
+    return pickle.loads(kept) if kept else ()
 
 
 @cache

@@ -83,7 +83,10 @@ def application(site: Site, tokens: Tokens) -> Starlette:
         require_token(request, is_open)
         asked = await PageRequest.of(request, site.folder)
         require_token(request, not (asked.sent.get("model") or asked.sent.get("inputs")))
-        return await handler(site, asked)
+        try:
+            return await handler(site, asked)
+        finally:
+            site.collector.note_answer()
 
     async def events(request: Request) -> Response:
         model = request.query_params.get("model", "")

@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import asyncio
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
+from starlette.background import BackgroundTask
+from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from flowgraph.data.atomic_write import create
+from flowgraph.diagnostics import FlowgraphError
+from flowgraph.editing.assistant import errors_in
 from flowgraph.editing.completion import completions
 from flowgraph.editing.symbols import Symbols
 from flowgraph.live import model_files
 from flowgraph.live.answers import place_json
+from flowgraph.live.job_queue import Superseded
 from flowgraph.live.page_request import PageRequest
 from flowgraph.live.responses import answer, listed
 from flowgraph.live.site import Site
@@ -50,10 +57,22 @@ async def errors(site: Site, asked: PageRequest) -> Response:
     for kind in ("draft", "ranking"):  # They would slow this, and the page asks for them again.
         site.reviews.drop(asked.page, kind)
     session, unsaved, cursor = site.session(asked.text("model")), asked.unsaved, asked.cursor
+    site.compiling.drop(asked.page, "draft")
+    version, runner = session.watcher.version, site.folder.open(session.path, unsaved)
     found = await site.typing.take(
-        asked.page, "errors", lambda _: session.assistant.errors(unsaved, RunOptions(), cursor)
+        asked.page, "errors", lambda _: errors_in(runner, RunOptions(), cursor)
     )
-    return answer(problems=listed(found, site.folder))
+
+    async def compile_draft() -> None:
+        # After a save it would only come between the page and its results.
+        if unsaved and not found and session.watcher.version == version:
+            with suppress(Superseded, FlowgraphError, HTTPException):  # Other routes report these.
+                work = partial(session.compile_draft, runner, unsaved, asked.settings)
+                await site.compiling.take(asked.page, "draft", work)
+
+    response = answer(problems=listed(found, site.folder))
+    response.background = BackgroundTask(compile_draft)
+    return response
 
 
 async def warnings(site: Site, asked: PageRequest) -> Response:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import asyncio
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from starlette.responses import Response
 
@@ -13,6 +15,8 @@ from flowgraph.live.page_request import PageRequest
 from flowgraph.live.responses import answer, download, listed
 from flowgraph.live.site import Site
 from flowgraph.live.variant import variant_file
+from flowgraph.runtime.common.interrupts import Progress
+from flowgraph.runtime.setup.options import RunOptions
 
 
 async def outline(site: Site, asked: PageRequest) -> Response:
@@ -38,9 +42,14 @@ async def outline(site: Site, asked: PageRequest) -> Response:
 
 async def results(site: Site, asked: PageRequest) -> Response:
     site.jobs.drop(asked.page, "series")
-    session = site.session(asked.text("model"))
+    session, settings = site.session(asked.text("model")), asked.settings
+
+    def work(progress: Progress) -> dict[str, Any]:
+        if not session.take_draft(site.compiling.wait):
+            site.compiling.drop_all()
+        return session.results(settings, progress)
+
     try:
-        work = partial(session.results, asked.settings)
         return answer(results=await site.jobs.take(asked.page, "results", work))
     except FlowgraphError as error:
         return answer(errors=listed(error.diagnostics, site.folder), results=session.last_results)
@@ -55,22 +64,30 @@ async def series(site: Site, asked: PageRequest) -> Response:
 
 async def review(site: Site, asked: PageRequest) -> Response:
     site.reviews.drop(asked.page, "ranking")
-    version = site.session(asked.text("model")).watcher.version
-    session, options = await site.options_for(asked, "review")
-    return answer(
-        **await site.reviews.take(
-            asked.page, "review", lambda _: session.reviewer.review(version, options)
-        )
+    return await _until_saved(
+        site, asked, "review", site.session(asked.text("model")).reviewer.review
     )
 
 
 async def ranking(site: Site, asked: PageRequest) -> Response:
-    version = site.session(asked.text("model")).watcher.version
-    session, options = await site.options_for(asked, "ranking")
+    return await _until_saved(
+        site, asked, "ranking", site.session(asked.text("model")).reviewer.ranking
+    )
+
+
+async def _until_saved(
+    site: Site,
+    asked: PageRequest,
+    kind: str,
+    work: Callable[[int, RunOptions, Progress], dict[str, Any]],
+) -> Response:
+    """Does slow work on the model, and gives it up at the next save. The page then asks again."""
+    watcher = site.session(asked.text("model")).watcher
+    version = watcher.version
+    _, options = await site.options_for(asked, kind)
+    job = partial(work, version, options)
     return answer(
-        **await site.reviews.take(
-            asked.page, "ranking", partial(session.reviewer.ranking, version, options)
-        )
+        **await site.reviews.take(asked.page, kind, job, lambda: watcher.version != version)
     )
 
 

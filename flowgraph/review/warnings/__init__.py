@@ -80,27 +80,37 @@ def model_warnings(runner: Runner, options: RunOptions) -> list[Diagnostic]:
     )
 
 
-def gather_evidence(runner: Runner, options: RunOptions) -> Evidence:
+def gather_evidence(
+    runner: Runner, options: RunOptions, progress: Progress | None = None
+) -> Evidence:
     model, _ = runner.prepare(options)
-    return Evidence(
-        runner, options, may_run=bool(model.holders) and not is_xmile(runner.files.path)
-    )
+    may_run = bool(model.holders) and not is_xmile(runner.files.path)
+    return Evidence(runner, options, may_run, progress)
 
 
-def warnings_from(evidence: Evidence, runner: Runner) -> list[Diagnostic]:
+def warnings_from(
+    evidence: Evidence, runner: Runner, progress: Progress | None = None
+) -> list[Diagnostic]:
     first: dict[str, Suspicion] = {}
-    for found in (found for rule in RULES for found in rule(evidence)):
+    for found in _suspicions(evidence, progress):
         # The cures are in this language, so they are no help with an XMILE file.
         if not (is_xmile(Path(found.statement.place.file)) or _is_an_echo(found, first, evidence)):
             first.setdefault(found.statement.name, found)
     unused = list(values.unused_values([evidence.model]))
     if unused and evidence.model.parsed.choices:  # Another option may use them.
         unused = list(
-            values.unused_values(each_option(runner, evidence.options.choose, Problems()))
+            values.unused_values(each_option(runner, evidence.options.choose, Problems(), progress))
         )
     found_all = [item.warning for item in (*first.values(), *unused) if not item.statement.meant]
     found_all += [*share_warnings(evidence.model, evidence.live), *sample_warnings(evidence.model)]
     return in_reading_order(found_all)
+
+
+def _suspicions(evidence: Evidence, progress: Progress | None) -> Iterator[Suspicion]:
+    for number, rule in enumerate(RULES, 1):
+        if progress:
+            progress(number / len(RULES))
+        yield from rule(evidence)
 
 
 def _is_an_echo(found: Suspicion, earlier: Mapping[str, Suspicion], evidence: Evidence) -> bool:

@@ -6,12 +6,16 @@ import hashlib
 import json
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from flowgraph.cache import cached, source_files
 from flowgraph.diagnostics import Diagnostic, Place
+from flowgraph.language.assembly.files import data_path, files_named
+from flowgraph.language.parsed_model import ParsedModel
+from flowgraph.language.parsing.input_option import given_file
 from flowgraph.runtime.protected_files import origins
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
@@ -66,12 +70,20 @@ def _key(runner: Runner, options: RunOptions) -> str:
     )
 
 
+def data_digests(parsed: ParsedModel, options: RunOptions) -> dict[Path, str]:
+    """A hash of each data file that a run of this structure could read."""
+    named = files_named(parsed.definitions.values())
+    paths = {data_path(word) for word, is_model in named if not is_model}
+    paths |= {given_file(given).path for given in options.inputs.values()}
+    return {path: _digest(path) for path in paths}
+
+
 def _digest(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return "unreadable"
+    with suppress(OSError):
+        if path.is_file():  # A pipe or a device may never end.
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return "unreadable"
 
 
 @cache

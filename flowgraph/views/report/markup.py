@@ -18,10 +18,20 @@ _ID_OR_REFERENCE = re.compile(r'(\sid="|xlink:href="#|url\(#)')
 
 def join(*parts: Content, between: str = "") -> Markup:
     """Flattens, escapes and concatenates the parts, skipping those that are empty or None."""
-    pieces = (
-        part if isinstance(part, str) else join(*part or (), between=between) for part in parts
-    )
-    return escape(between).join(piece for piece in pieces if piece)
+    return Markup(_joined(parts, between and escape(between)))
+
+
+def _joined(parts: Iterable[Content], between: str = "") -> str:
+    """It works in plain strings, since making a Markup takes longer than the rest."""
+    pieces = []
+    for part in parts:
+        if isinstance(part, str):
+            piece = part if isinstance(part, Markup) or part.isalnum() else escape(part)
+        else:
+            piece = _joined(part or (), between)
+        if piece:
+            pieces.append(piece)
+    return str.join(between, pieces)
 
 
 def tag(name: str, *content: Content, **attributes: str | None) -> Markup:
@@ -29,12 +39,11 @@ def tag(name: str, *content: Content, **attributes: str | None) -> Markup:
 
     The keyword `class_` gives `class`, and `aria_label` gives `aria-label`.
     """
-    pairs = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{escape(value)}"'
-        for key, value in attributes.items()
-        if value is not None
-    )
-    return Markup(f"<{name}{pairs}>{join(*content)}</{name}>")
+    pairs = ""
+    for key, value in attributes.items():
+        if value is not None:
+            pairs += f' {key.rstrip("_").replace("_", "-")}="{_joined([value])}"'
+    return Markup(f"<{name}{pairs}>{_joined(content)}</{name}>")
 
 
 def prose(text: str) -> Markup:

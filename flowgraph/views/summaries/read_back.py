@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from flowgraph.diagnostics import Diagnostic, Place
+from flowgraph.review.evidence import Evidence
 from flowgraph.review.explanation import Explanation, Sentence, explain_model, explanation_from
 from flowgraph.review.warnings import gather_evidence, warnings_from
+from flowgraph.runtime.common.interrupts import Progress
 from flowgraph.runtime.runner import Runner
 from flowgraph.runtime.setup.options import RunOptions
 from flowgraph.views.summaries.tables import filled
@@ -28,12 +30,17 @@ class ReadBack(NamedTuple):
     explanation: Explanation
 
 
-def read_back(runner: Runner, options: RunOptions) -> ReadBack:
+def read_back(
+    runner: Runner,
+    options: RunOptions,
+    evidence: Evidence | None = None,
+    progress: Progress | None = None,
+) -> ReadBack:
     """Finds a model's warnings and its sentences, from a single trial run."""
-    evidence = gather_evidence(runner, options)
+    evidence = evidence or gather_evidence(runner, options, progress)
     was_tried = evidence.trial or evidence.obstacle
     explanation = explanation_from(evidence) if was_tried else explain_model(runner, options)
-    return ReadBack(warnings_from(evidence, runner), explanation)
+    return ReadBack(warnings_from(evidence, runner, progress), explanation)
 
 
 def under_headings(sentences: Iterable[Sentence]) -> Iterator[tuple[str, list[Sentence]]]:
