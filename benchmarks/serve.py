@@ -1,7 +1,9 @@
 """How soon the workbench answers: python -m benchmarks.serve
 
 Each time runs from the last key or the slider's event until the browser has painted the frame with
-the error or the new result. Each edit is new, so no machine code is found in the cache.
+the error or the new result. Each edit is new, so no machine code is found in the cache. The page
+compiles a text as soon as it has no errors, so it has the pause before a save as a head start, which a
+save by another editor lacks.
 """
 
 import os
@@ -36,8 +38,9 @@ AWAIT_CHANGE = """(selector) => {
 RESULT, ERROR = "#charts figure :is(b, path.median)", "#problems .fault"
 
 
-def cases(page, name, text):
+def cases(page, name, path):
     """Each case's name, target and sign of an answer, what prepares a turn, and what is timed."""
+    text = path.read_text(encoding="utf-8")
 
     def edit(old, new):
         assert old in text
@@ -74,6 +77,12 @@ def cases(page, name, text):
 
         yield "the same, once the last one's warnings are in", 0.7, RESULT, at_leisure, save
 
+        def save_elsewhere(turn):
+            page.evaluate("window.began = performance.now()")
+            path.write_text(text.replace("* wells_index", f"* wells_index^1.2{turn}"), "utf-8")
+
+        yield "the same, saved by another editor", 0.7, RESULT, lambda _: None, save_elsewhere
+
 
 def measure(page, sign, prepare, act):
     times = []
@@ -103,7 +112,7 @@ def main():
                 page.goto(server.address)
                 page.wait_for_selector("[data-ranked]", timeout=120_000)
                 page.click("#tab-text")
-                for event, target, *case in cases(page, name, model.read_text(encoding="utf-8")):
+                for event, target, *case in cases(page, name, model):
                     median, slowest = measure(page, *case)
                     verdict = f"{target}" + ", missed" * (median > target)
                     print(

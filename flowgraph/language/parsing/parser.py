@@ -55,9 +55,8 @@ def _kept(text: str, file: str, used_at: Place | None) -> tuple[Statement, ...]:
 
 @cache
 def _edition() -> str:
-    lark = find_spec(
-        "lark"
-    )  # Its first file states its version, and is quicker read than imported.
+    # Its first file states its version, and is quicker read than imported.
+    lark = find_spec("lark")
     assert lark and lark.origin
     texts = [path.read_bytes() for path in (GRAMMAR, Path(lark.origin))]
     return ascii((source_digest(*SOURCE_PACKAGES), sys.version, texts))

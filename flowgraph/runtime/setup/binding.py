@@ -29,7 +29,7 @@ from flowgraph.runtime.setup.resampling import record_steps, record_timeline, re
 from flowgraph.runtime.setup.sources import Sources
 from flowgraph.runtime.setup.windows import Reach, widened
 
-_FIRST_CAPACITIES = {"broods": 2, "slots": 32}
+_LONG_RUN = 2000  # Steps
 
 
 @dataclass
@@ -114,7 +114,7 @@ class _Binder:
             ("first_year",), timeline.years[timeline.start] if timeline.is_calendar else 0
         )
         self.set_arrays("constants", lambda key: key[1])
-        self.set_arrays("capacity", lambda key: _FIRST_CAPACITIES[key[0]])
+        self.set_arrays("capacity", lambda key: 2 if key[0] == "broods" else self._first_slots())
         self.memory.update(self.index.as_written)
         given = self.index.unwritten | self.overrides.values.keys()
         for name in filter(given.__contains__, self.model.variables if given else ()):
@@ -130,6 +130,13 @@ class _Binder:
                     self.set_array(key, values)
         self.problems.raise_any()
         self.allocate_shared(with_rows=False)
+
+    def _first_slots(self) -> int:
+        """A ring that proves too small starts its block again, so a long run begins with more room."""
+        timeline = self.binding.timeline
+        if timeline.stop - timeline.start <= _LONG_RUN or self.model.varied.can_pause:
+            return 32
+        return 128 if self.binding.backend.width == 1 else 64
 
     def reaches(self) -> list[Reach]:
         reaches = []
