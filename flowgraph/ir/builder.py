@@ -53,7 +53,7 @@ class Code:
         """Evaluates a value once, here, and returns a name for the result."""
         if value.op in ("constant", "name"):
             return value
-        name = Value("name", (), None, value.kind, value.is_wide)
+        name = Value("name", (), None, value.kind, value.is_wide, value.lanes)
         self._body.append(p.Let(name, value))
         return name
 

@@ -7,7 +7,7 @@ Branches and loops are narrow, so lanes differ only by predication, through `sel
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -60,7 +60,7 @@ class Array:
         index = as_value(index, "int")
         return Value("load", (index,), self, self.kind, self.is_wide or index.is_wide)
 
-    def vector_at(self, first: int, lanes: int) -> Value:
+    def vector_at(self, first: Operand, lanes: int) -> Value:
         """Consecutive cells of a lone replicate's array."""
         return Value("load", (as_value(first, "int"),), self, self.kind, self.is_wide, lanes)
 
@@ -243,6 +243,11 @@ def to_int(value: Value) -> Value:
         if value.op == "constant"
         else operation("to_int", value, kind="int")
     )
+
+
+def gather(sources: Sequence[Value], picks: Sequence[tuple[int, int]]) -> Value:
+    """For each pick, that lane of that source, in a lone replicate's packed operations."""
+    return Value("gather", tuple(sources), tuple(picks), sources[0].kind, False, len(picks))
 
 
 def across_lanes(op: Literal["any", "lowest", "highest"], value: Value) -> Value:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from datetime import date, timedelta
+from functools import cached_property
 
 from flowgraph.data.timeline import (
     MEAN_DAYS,
@@ -75,7 +76,7 @@ class Timing:
         """The step in `unit`."""
         return 1.0 if isinstance(self.statement.step, str) else self.statement.step
 
-    @property
+    @cached_property
     def has_yearly_steps(self) -> bool:
         """Whether a step lasts one year, on a calendar or in plain time."""
         in_years = self.unit.conversion(Unit.named("year"))

@@ -91,7 +91,8 @@ class Experiment:
         self.binding, self.overrides, self.threads = binding, overrides, threads
         self.model = binding.model
         self._observations, self._unplaced = read_observations(binding, overrides)
-        interruptibly(lambda: binding.run_shared("tables"), progress)
+        if binding.placement.tabulated:
+            interruptibly(lambda: binding.run_shared("tables"), progress)
         self._dispatcher: Dispatcher | None = None
         self._is_brief = False
         if cluster:

@@ -69,7 +69,7 @@ def chain(seed):
     return "\n".join(lines)
 
 
-@pytest.mark.parametrize("steps", [63, 64, 150])
+@pytest.mark.parametrize("steps", [5, 127, 128, 300])
 def test_every_step_of_every_result_is_written(bench, packed, steps):
     results = runner(bench, ponds(43, steps)).run(RunOptions()).arrays
     assert any(packed)

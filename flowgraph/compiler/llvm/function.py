@@ -65,7 +65,7 @@ class FunctionEmitter:
         self.locals: dict[object, str] = {}
         self.bases: dict[p.Array, Register] = {}
         self.required: list[Register] = []  # Since the last branch
-        self.to_be_finite: list[Register] = []  # Likewise
+        self.zeros: dict[str, tuple[Register, int]] = {}  # Likewise, by type: see `require_finite`
         self.definitions: dict[p.Value, p.Value] = {}
         self.names: dict[p.Value, Register] = {}
         self.in_statement: dict[p.Value, Register] = {}
@@ -192,11 +192,8 @@ class FunctionEmitter:
     def leave_if_failed(self) -> None:
         """Tests the pending requirements together, with one reduction for each vector type."""
         text = self.text
-        for first in range(0, len(self.to_be_finite), _TESTED_TOGETHER):
-            self.required.append(
-                self.are_finite(self.to_be_finite[first : first + _TESTED_TOGETHER])
-            )
-        self.to_be_finite = []
+        self.required += [text.binary("fcmp ord", zero, zero) for zero, _ in self.zeros.values()]
+        self.zeros = {}
         by_type: dict[str, Register] = {}
         for holds in self.required:
             so_far = by_type.get(holds.type)
@@ -207,29 +204,32 @@ class FunctionEmitter:
             text.do(f"br {is_well}, label %{onward}, label %failed{USUALLY}")
             text.label(onward)
 
-    def are_finite(self, numbers: list[Register]) -> Register:
-        """Zero times a number is NaN unless it is finite, so each takes one instruction."""
-        total = zero = constant("double", 0.0)
-        for number in numbers:
-            total = self.text.call("llvm.fmuladd.f64", "double", number, zero, total)
-        return self.text.binary("fcmp ord", total, total)
+    def require_finite(self, number: Register) -> None:
+        """Zero times a number is NaN unless it is finite, so a sum of those tests several at once."""
+        text, zero = self.text, constant(number.type, 0.0)
+        total, count = self.zeros.pop(number.type, (zero, 0))
+        total = text.call(f"llvm.fmuladd.{suffix_of(zero.type)}", zero.type, number, zero, total)
+        if count + 1 < _TESTED_TOGETHER:
+            self.zeros[number.type] = total, count + 1
+        else:
+            self.required.append(text.binary("fcmp ord", total, total))
 
-    def scalar_to_be_finite(self, holds: p.Value) -> Register | None:
-        """The number, if `holds` says only that one shared by all lanes is finite."""
+    def to_be_finite(self, holds: p.Value) -> Register | None:
+        """The number, if `holds` says only that it is finite."""
         test = self.definitions.get(holds)
-        if test is None or test.op != "lt" or not test.args[1].is_constant(math.inf):
+        if test is None or test.op != "lt":
             return None
-        size = self.definitions.get(test.args[0])
-        if size is None or size.op != "abs":
+        size, limit = self.definitions.get(test.args[0]), test.args[1]
+        limits = limit.args if limit.op == "gather" else (limit,)
+        if size is None or size.op != "abs" or not all(own.is_constant(math.inf) for own in limits):
             return None
-        number = self.names.get(size.args[0])
-        return number if number and number.type == "double" else None
+        return self.names.get(size.args[0])
 
     def require(self, statement: p.Require) -> None:
         text = self.text
         if not self.explains:
-            if number := self.scalar_to_be_finite(statement.holds):
-                self.to_be_finite.append(number)
+            if number := self.to_be_finite(statement.holds):
+                self.require_finite(number)
             else:
                 self.required.append(self.value(statement.holds))
             return

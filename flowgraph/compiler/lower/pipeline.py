@@ -89,10 +89,11 @@ def _begin_block(context: Context) -> None:
 
 def _start(here: EvalSite, context: Context) -> None:
     windows.begin_histories(context)
+    computed = context.placement.stepped - context.placement.deferred
     for kind, name in context.model.first_schedule:
         if kind == "start":
             holders.start(context.model.holders[name], here, context)
-        elif name in context.placement.stepped - context.placement.deferred:
+        elif name in computed:
             variables.compute(context.model.variables[name], here, context)
 
 

@@ -98,9 +98,7 @@ class Rewriter:
         elif not (
             isinstance(statement, p.Store)
             and statement.value in self.lane_of
-            and self.results.takes(
-                statement, self._read(statement.position), *self.lane_of[statement.value]
-            )
+            and self.results.takes(statement, *self.lane_of[statement.value])
         ):
             self.body += self._scalar(statement)
             self.work += 1 + sum(value in self.lane_of for value in unit[0].inputs)
@@ -148,8 +146,7 @@ class Rewriter:
         key = tuple(_padded(lanes))
         if key not in self.gathered:
             sources = list(dict.fromkeys(source for source, _ in lanes))
-            picks = tuple((sources.index(source), lane) for source, lane in key)
-            vector = Value("gather", tuple(sources), picks, sources[0].kind, False, LANES)
+            vector = p.gather(sources, [(sources.index(source), lane) for source, lane in key])
             if all(own.op == "constant" for own in sources):
                 self.gathered[key] = vector
             elif any(own in self.in_loop for own in sources):
@@ -198,7 +195,7 @@ class Rewriter:
     def _read(self, value: Value) -> Value:
         if value in self.lane_of:
             vector, lane = self.lane_of[value]
-            return Value("gather", (vector,), ((0, lane),), value.kind, value.is_wide)
+            return p.gather([vector], [(0, lane)])
         if value.op == "load" and value.data in self.packs.home_of:
             return self.state[self._cells(value.data)[0]]
         if not value.args:
