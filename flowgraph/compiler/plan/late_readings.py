@@ -14,12 +14,14 @@ def with_stocks_read_late(schedule: Sequence[Action], model: CheckedModel) -> li
         return list(schedule)  # Times and gains can be worked out in the course of any flow.
     actions: list[Action] = []
     waiting: dict[str, Action] = {}
-    for action in schedule:
+    for at, action in enumerate(schedule):
         if action.kind == "compute" and action.name in model.holders:
             waiting[action.name] = action
-        else:
-            due = sorted({name for name in _read_or_changed(action, model) if name in waiting})
-            actions += [*map(waiting.pop, due), action]
+            continue
+        names = {*_read_or_changed(action, model)}
+        if Action("put", action.name) in schedule[at : at + 2]:  # It may deliver as it takes.
+            names |= {end.holder for end in model.flows[action.name].targets}
+        actions += [*(waiting.pop(name) for name in sorted(names) if name in waiting), action]
     return [*actions, *waiting.values()]
 
 
@@ -29,5 +31,5 @@ def _read_or_changed(action: Action, model: CheckedModel) -> Iterator[str]:
         return
     is_limit = action.kind == "limit"
     for flow in rate_outflows(model, action.name) if is_limit else [model.flows[action.name]]:
-        yield from (end.holder for end in (flow.source, *flow.targets) if end)
+        yield from [flow.source.holder] if flow.source else []
         yield from (name for term in flow.terms() for name in term.refs)
