@@ -26,6 +26,7 @@ def frozen(*, eq: bool = True, kw_only: bool = False) -> Callable[[Class], Class
         if "__repr__" not in vars(cls):
             cls.__repr__ = _repr
         if eq:
+            assert not {"__eq__", "__hash__"} & vars(cls).keys(), "Its own would be replaced."
             cls.__eq__, cls.__hash__ = _comparisons(cls)
         return cls
 

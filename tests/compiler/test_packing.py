@@ -11,6 +11,9 @@ from flowgraph.compiler.llvm import module
 from flowgraph.compiler.llvm.jit import NativeBackend
 from flowgraph.compiler.llvm.object_code import Processor, host
 from flowgraph.compiler.passes import outlining, packing
+from flowgraph.compiler.passes.packing.if_conversion import without_branches
+from flowgraph.ir import program as p
+from flowgraph.ir.builder import Code
 from flowgraph.runtime.setup.options import RunOptions
 from tests.compiler.running import assert_same_bits, failure, numbers, runner
 
@@ -115,3 +118,13 @@ def test_unlike_equations_are_left_as_they_are(bench, packed):
         RunOptions()
     )
     assert packed and not any(packed)
+
+
+@pytest.mark.parametrize(("op", "is_made_straight"), [("abs", True), ("sin", False)])
+def test_a_branch_that_calls_a_function_stays_a_branch(op, is_made_straight):
+    code = Code()
+    code.begin("block")
+    kept = code.scratch()
+    with code.when(code.let(kept.value > 1)):
+        code.set(kept, code.let(p.operation(op, code.let(kept.value))))
+    assert (without_branches(code.program.sections["block"]) is not None) == is_made_straight

@@ -10,8 +10,9 @@ from flowgraph.model.checked_model import Action, CheckedModel
 
 def with_stocks_read_late(schedule: Sequence[Action], model: CheckedModel) -> list[Action]:
     """The schedule with each stock's reading just ahead of the first action that needs it made."""
+    # With other holders, any flow may also work out times, gains and deferred values.
     if any(holder.kind != "stock" or holder.tracks for holder in model.holders.values()):
-        return list(schedule)  # Times and gains can be worked out in the course of any flow.
+        return list(schedule)
     actions: list[Action] = []
     waiting: dict[str, Action] = {}
     for at, action in enumerate(schedule):

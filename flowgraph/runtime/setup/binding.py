@@ -30,6 +30,7 @@ from flowgraph.runtime.setup.sources import Sources
 from flowgraph.runtime.setup.windows import Reach, widened
 
 _LONG_RUN = 2000  # Steps
+_FEW_CELLS = 8
 
 
 @dataclass
@@ -114,7 +115,9 @@ class _Binder:
             ("first_year",), timeline.years[timeline.start] if timeline.is_calendar else 0
         )
         self.set_arrays("constants", lambda key: key[1])
-        self.set_arrays("capacity", lambda key: 2 if key[0] == "broods" else self._first_slots())
+        self.set_arrays(
+            "capacity", lambda key: 2 if key[0] == "broods" else self._first_slots(key[1])
+        )
         self.memory.update(self.index.as_written)
         given = self.index.unwritten | self.overrides.values.keys()
         for name in filter(given.__contains__, self.model.variables if given else ()):
@@ -131,10 +134,15 @@ class _Binder:
         self.problems.raise_any()
         self.allocate_shared(with_rows=False)
 
-    def _first_slots(self) -> int:
-        """A ring that proves too small starts its block again, so a long run begins with more room."""
-        timeline = self.binding.timeline
-        if timeline.stop - timeline.start <= _LONG_RUN or self.model.varied.can_pause:
+    def _first_slots(self, owner: str) -> int:
+        """A ring that proves too small starts its block again, so a long run begins with more room.
+
+        Not so for many cells, which spare room would spread too widely for the processor's cache.
+        """
+        timeline, model = self.binding.timeline, self.model
+        holder = model.holders.get(owner)  # A cascading flow has a ring too.
+        is_small = holder is not None and model.cells(holder.dims) <= _FEW_CELLS
+        if timeline.stop - timeline.start <= _LONG_RUN or model.varied.can_pause or not is_small:
             return 32
         return 128 if self.binding.backend.width == 1 else 64
 

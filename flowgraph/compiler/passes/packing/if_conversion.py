@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from flowgraph.compiler.passes.packing.stretches import is_single_value
+from flowgraph.compiler.passes.packing.stretches import ARITHMETIC, is_single_value
 from flowgraph.ir import program as p
 
 
@@ -22,13 +22,18 @@ def without_branches(body: Sequence[p.Statement]) -> list[p.Statement] | None:
 
 
 def _is_harmless(branch: p.If) -> bool:
-    """Whether it can be worked out even where it is not taken, and only updates single values."""
+    """Whether it is safe and cheap to work out even where it is not taken.
+
+    A result that it only writes, such as a constant's, would gain a load and a select at every step.
+    """
     read, written = set[p.Array](), set[p.Array]()
     for statement in p.within(branch.body):
         if not isinstance(statement, p.Let | p.Store | p.Require | p.If):
             return False
         if array := p.array_of(statement):
             (written if isinstance(statement, p.Store) else read).add(array)
+        elif isinstance(statement, p.Let) and statement.value.op not in (*ARITHMETIC, "any"):
+            return False
     is_reported = any(array.role == "result" for array in written - read)
     return not is_reported and all(map(is_single_value, read | written))
 

@@ -9,6 +9,19 @@ from dataclasses import dataclass, field
 from flowgraph.ir import program as p
 from flowgraph.ir.program import Array, Value
 
+# Each is about one instruction, for a number or for a vector.
+ARITHMETIC = {
+    *("add", "sub", "mul", "div", "abs", "floor", "sqrt", "to_float", "to_int"),
+    *("lt", "le", "eq", "and", "or", "xor", "shift", "select"),
+}
+_PACKED = {
+    *ARITHMETIC,
+    "exp",
+    "ln",
+    "normal_quantile",
+    "Require",
+}  # Others are a call for each lane.
+
 
 @dataclass(eq=False, slots=True)
 class Node:
@@ -41,7 +54,7 @@ class Stretch:
             inputs, action = statement.value.args, statement.value.op
         else:
             inputs, action = p.operands(statement), type(statement).__name__
-        can_pack = action not in p.ACROSS_LANES
+        can_pack = action in _PACKED
         if array:
             can_pack = is_single_value(array) and array.kind == "float"
             inputs, action = inputs[can_pack:], f"{action} {array.kind}"  # A home has no position.
