@@ -5,6 +5,7 @@ import shutil
 import socket
 import time
 
+import numpy as np
 import pytest
 import xarray
 from typer.testing import CliRunner
@@ -174,16 +175,21 @@ def test_a_filter_and_a_hindcast_are_the_same_on_a_cluster(client, bench, monkey
         assert tasks_done(client) > before
 
 
-def test_ctrl_c_stops_the_tasks_under_way(client, bench):
+def test_a_long_run_is_shared_at_once_and_ctrl_c_stops_its_tasks(client, bench):
     def running():
         return sum(client.run(lambda dask_worker: len(dask_worker.state.executing)).values())
 
     def once_both_work(done):
         if running() == 2:
             raise KeyboardInterrupt
+        assert time.monotonic() < deadline, "One worker has been given all the chunks."
 
-    # One chunk would take hours.
     options = RunOptions(replicates=1_000_000, cluster=cluster_of(client))
+    # Other models are still on the cluster, as they are in an analysis of several structures.
+    others = [bench.load(SLOW.format(3))._runner.experiment(options) for _ in range(5)]
+    for other in others:
+        other.run(Design(np.arange(1, 3)))
+    deadline = time.monotonic() + 30  # One chunk would take minutes.
     with pytest.raises(KeyboardInterrupt):
         bench.load(SLOW.format(1_000_000))._runner.run(options, once_both_work)
     assert eventually(lambda: running() == 0)

@@ -75,7 +75,9 @@ class Dispatcher:
         data.
         """
         if self._job is None or self._job.client is not client:
-            key = f"flowgraph-model-{uuid.uuid4().hex}"
+            # A tuple gives it a task group of its own. With five in one group, Dask would send
+            # every chunk to the worker that holds the model.
+            key = (f"flowgraph-model-{uuid.uuid4().hex}", 0)
             self._job = client.submit(bytes, packed(self.binding), key=key)
         return self._job
 
