@@ -16,7 +16,7 @@ from flowgraph.editing.nearby import files_under
 from flowgraph.language.assembly.files import XMILE_SUFFIXES, data_path, files_named, find_model
 from flowgraph.language.expressions import Word
 from flowgraph.language.statements import Statement
-from flowgraph.resources import MODELS, bundled_models
+from flowgraph.resources import MODELS, bundled_models, is_bundled
 from flowgraph.runtime.runner import Runner
 from flowgraph.xmile.files import TranslatingFiles
 
@@ -68,7 +68,7 @@ class Folder:
 
     def id_of(self, path: Path) -> str:
         """What the page calls a file: a bundled model's name, or else a path from the folder."""
-        if path.is_relative_to(MODELS) and bundled_models().get(path.stem) == path:
+        if is_bundled(path):
             return path.stem
         return (path.relative_to(self.root) if path.is_relative_to(self.root) else path).as_posix()
 

@@ -33,7 +33,7 @@ from flowgraph.language.parsed_model import ParsedModel
 from flowgraph.language.statements import is_short_for, own_name
 from flowgraph.model.checked_model import CheckedModel, PerReplicateInputs
 from flowgraph.model.flow_network import surviving_exits
-from flowgraph.resources import MODELS, bundled_models
+from flowgraph.resources import is_bundled
 from flowgraph.runtime.common.collector import collector_paused
 from flowgraph.runtime.common.failures import is_random
 from flowgraph.runtime.common.interrupts import Progress, interruptibly
@@ -378,9 +378,8 @@ def run_record(
 
 def paths_record(model: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     """The model and the `--input` files, as a command typed here would name them."""
-    is_bundled = model.is_relative_to(MODELS) and bundled_models().get(model.stem) == model
     return {
-        "model": model.stem if is_bundled else Path(short_path(str(model))).as_posix(),
+        "model": model.stem if is_bundled(model) else Path(short_path(str(model))).as_posix(),
         "inputs": {
             own_name(name): short_path(os.fspath(own))
             if isinstance(own, str | os.PathLike)

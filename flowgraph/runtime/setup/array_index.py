@@ -22,7 +22,6 @@ class ArrayIndex:
         self.keys: dict[str, list[tuple[Any, ...]]] = defaultdict(list)  # By their first part
         for key in arrays:
             self.keys[key[0]].append(key)
-        self.shared = [array for array in arrays.values() if array.role == "shared"]
         live = [item for name, item in model.variables.items() if name in placement.live]
         self.windows = [item for item in live if isinstance(item, Window)]
         self.tabulated = [

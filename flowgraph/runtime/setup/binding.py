@@ -104,8 +104,8 @@ class _Binder:
 
     def allocate_shared(self, with_rows: bool) -> None:
         """Allocates the shared arrays whose size is set at run time (`with_rows`), or the others."""
-        shared = (array for array in self.index.shared if bool(array.rows) == with_rows)
-        mem.allocate(shared, self.memory, 1)
+        shared = self.binding.backend.program.by_role["shared"]
+        mem.allocate((own for own in shared if bool(own.rows) == with_rows), self.memory, 1)
 
     def bind_constants(self, seed: int) -> None:
         """Sets what does not change with time: the seed, the params and the lookup tables."""

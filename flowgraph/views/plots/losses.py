@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from flowgraph.compiler.plan.accounts import INWARD
 from flowgraph.runtime.results.ledger import Ledger
 from flowgraph.views.plots import marks
 from flowgraph.views.plots.names import Names
@@ -37,7 +38,7 @@ def loss_panels(ledgers: Sequence[Ledger], names: Names, survivors: Collection[s
             title = "Losses by cause"
             if len(ledgers) > 1:
                 title += f": {names.of(ledger.holders[0])}" + " onward" * (len(ledger.holders) > 1)
-            inward = (entry for entry in ledger.entries if entry.kind in ("start", "entered"))
+            inward = (entry for entry in ledger.entries if entry.kind in INWARD)
             whole = sum(entry.values.mean() for entry in inward)
             kept = sum(own.values.mean() for own in ledger.entries if own.kind == "remaining")
             draw = partial(_draw, losses, ends, ledger.unit, whole, kept)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from markupsafe import Markup
 
+from flowgraph.compiler.plan.accounts import INWARD
 from flowgraph.diagnostics import listing
 from flowgraph.runtime.results.ledger import Ledger
 from flowgraph.views.plots.marks import quantiles, varies
@@ -20,17 +21,16 @@ _WORDS = {
     "cleared": "At restarts in",
     "remaining": "Still in",
 }
-_INWARD = ("start", "entered")
 _FLOWS = ("entered", "left", "lost")
 
 
 def ledger_html(ledger: Ledger) -> Markup:
     """A ledger as a table of what came in and where it went, with how closely the two balance."""
-    whole = sum(entry.values.mean() for entry in ledger.entries if entry.kind in _INWARD)
+    whole = sum(entry.values.mean() for entry in ledger.entries if entry.kind in INWARD)
     has_spread = any(varies(entry.values) for entry in ledger.entries)
     rows: list[list[Content]] = []
     for is_inward, total in ((True, "All that came in"), (False, "All that is accounted for")):
-        entries = [entry for entry in ledger.entries if (entry.kind in _INWARD) == is_inward]
+        entries = [entry for entry in ledger.entries if (entry.kind in INWARD) == is_inward]
         for entry in (entry for entry in entries if entry.kind in _FLOWS or entry.values.any()):
             low, *_, high = quantiles(entry.values)
             mean = entry.values.mean()

@@ -10,6 +10,7 @@ from itertools import islice, product
 
 import numpy as np
 
+from flowgraph.compiler.plan.accounts import INWARD
 from flowgraph.data.results.disk_tables import loaded, spans
 from flowgraph.data.results.result_array import ResultArray
 from flowgraph.diagnostics import counted, listing
@@ -196,7 +197,7 @@ def _periods_shown(array: ResultArray, cells: int) -> list[tuple[str, slice]]:
 
 def _ledger_table(ledger: Ledger) -> TextTable:
     means = [(entry, float(loaded(entry.values).mean())) for entry in ledger.entries]
-    whole = sum(mean for entry, mean in means if entry.kind in ("start", "entered"))
+    whole = sum(mean for entry, mean in means if entry.kind in INWARD)
     shown = [
         (entry.kind, entry.name, mean)
         for entry, mean in means

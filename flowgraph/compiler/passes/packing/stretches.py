@@ -14,13 +14,8 @@ ARITHMETIC = {
     *("add", "sub", "mul", "div", "abs", "floor", "sqrt", "to_float", "to_int"),
     *("lt", "le", "eq", "and", "or", "xor", "shift", "select"),
 }
-_PACKED = {
-    *ARITHMETIC,
-    "exp",
-    "ln",
-    "normal_quantile",
-    "Require",
-}  # Others are a call for each lane.
+# Any other function is a call for each lane.
+_PACKED = {*ARITHMETIC, "exp", "ln", "normal_quantile", "Require"}
 
 
 @dataclass(eq=False, slots=True)
@@ -57,7 +52,8 @@ class Stretch:
         can_pack = action in _PACKED
         if array:
             can_pack = is_single_value(array) and array.kind == "float"
-            inputs, action = inputs[can_pack:], f"{action} {array.kind}"  # A home has no position.
+            action = f"{action} {array.kind}"
+            inputs = inputs[1:] if can_pack else inputs  # A home has no position.
         operands = tuple([self.by_name.get(value) for value in inputs])
         parts = [
             own.shape if own else value.kind for own, value in zip(operands, inputs, strict=True)
