@@ -5,9 +5,10 @@ from __future__ import annotations
 import gc
 import io
 import os
-import signal
 import sys
 from contextlib import suppress
+
+from flowgraph.stop_signals import raise_if_stopping, stopping_on_signals
 
 _MOST_ERRORS = 50
 _INTERRUPTED = 130  # Typer ends with this too, when Ctrl-C comes during a command.
@@ -21,10 +22,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # SIGTERM is handled like Ctrl-C, so that temporary files are removed.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        status = _run()
+        with stopping_on_signals():
+            status = _run()
         print(end="", flush=True)
     except KeyboardInterrupt:
         status = _INTERRUPTED
@@ -60,6 +60,7 @@ def _run() -> int:
     except SystemExit as ending:
         return int(ending.code or 0)
     except FlowgraphError as error:
+        raise_if_stopping()  # The error may be an interrupt in disguise.
         count, shown = len(error.diagnostics), error.diagnostics[:_MOST_ERRORS]
         print(*shown, sep="\n\n", file=sys.stderr)
         if count > 1:

@@ -12,6 +12,7 @@ from typing import NoReturn
 from flowgraph.data.partial_files import clear_abandoned, partial_beside
 from flowgraph.data.text_files import reason
 from flowgraph.diagnostics import Diagnostic, FlowgraphError, fail, listing, short_path
+from flowgraph.stop_signals import raise_if_stopping
 
 
 class BlockedPathError(FlowgraphError):
@@ -98,6 +99,7 @@ def _backup_name(target: Path) -> Path:
 
 def _commit(paths: Sequence[Path], temporaries: Sequence[Path]) -> None:
     """Renames the temporary files into place, the first last; until then it can be rolled back."""
+    raise_if_stopping()
     begun = []
     try:
         for path, temporary in zip(paths[1:], temporaries[1:], strict=True):

@@ -78,6 +78,80 @@ def test_stopping_during_a_write_keeps_the_older_file(bench, name, how):
     assert out.read_text() == "older"
 
 
+# The command, with a writer that is signalled as it starts and mishandles the interrupt.
+MISHANDLED = """
+import signal, sys, time
+from contextlib import suppress
+import xlsxwriter
+from flowgraph.cli import main
+from flowgraph.diagnostics import fail
+
+def stop():
+    signal.raise_signal(signal.{how})
+
+def swallow():
+    with suppress(KeyboardInterrupt):
+        stop()
+
+class Finalized:
+    def __del__(self):
+        stop()
+
+def clean_up_slowly():
+    try:
+        stop()
+    finally:
+        time.sleep(0.5)
+        print("cleaned up")
+
+def workbook(*arguments, make=xlsxwriter.Workbook):
+    {mishandling}
+    return make(*arguments)
+
+xlsxwriter.Workbook = workbook
+main()
+"""
+MISHANDLINGS = {
+    "swallowed": "swallow()",
+    "swallowed before long work": "swallow(); time.sleep(3600)",
+    "dropped by a finalizer": "Finalized()",
+    "turned into another exception": "swallow(); raise ImportError",
+    "turned into a refusal": "swallow(); fail('cannot-write', 'A misleading cause.')",
+}
+
+
+def run_signalled(pond, mishandling, how):
+    script = MISHANDLED.format(mishandling=mishandling, how=how)
+    (pond / "out.xlsx").write_text("older")
+    before = sorted(pond.iterdir())
+    arguments = [sys.executable, "-c", script, "run", "pond", "--out", "out.xlsx"]
+    with started(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        printed, errors = process.communicate(timeout=PATIENCE_SECONDS)
+    assert (process.returncode, errors) == (130, b"Stopped.\n")
+    assert sorted(pond.iterdir()) == before
+    assert (pond / "out.xlsx").read_text() == "older"
+    return printed
+
+
+@pytest.mark.parametrize(
+    ("fate", "how"), [("swallowed", "SIGINT"), *((fate, "SIGTERM") for fate in MISHANDLINGS)]
+)
+def test_a_stop_holds_when_a_library_loses_the_interrupt(pond, fate, how):
+    run_signalled(pond, MISHANDLINGS[fate], how)
+
+
+def test_a_stop_lets_slow_cleaning_up_finish(pond):
+    assert b"cleaned up" in run_signalled(pond, "clean_up_slowly()", "SIGTERM")
+
+
+def test_ctrl_c_stays_ignored_in_a_background_job(pond):
+    script = MISHANDLED.format(mishandling="stop()", how="SIGINT")
+    ignoring = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+    arguments = [sys.executable, "-c", ignoring + script, "run", "pond", "--out", "out.xlsx"]
+    subprocess.run(arguments, capture_output=True, check=True)
+    assert (pond / "out.xlsx").exists()
+
+
 @pytest.mark.parametrize("arguments", [["models"], ["run", "pond", "--out", "out.csv"]])
 def test_a_closed_pipe_is_no_error_and_loses_no_file(pond, arguments):
     reader, writer = os.pipe()
