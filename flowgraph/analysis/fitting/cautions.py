@@ -133,14 +133,15 @@ def data_cautions(problem: Problem, best: np.ndarray, effects: np.ndarray) -> It
         freedom = max(count * (1 - best.size / total), 1)
         if own > _TOO_SCATTERED * freedom and special.chdtrc(freedom, own) < _UNLIKELY:
             cure = (
-                "Add yearly noise, or use `error negative_binomial(size)` and fit `size`"
+                "add yearly noise, or use `error negative_binomial(size)` and fit `size`"
                 if points.error in ("poisson", "binomial")
-                else "Make the error a param and fit it too"
+                else "make the error a param and fit it too"
             )
             yield (
                 f"The observations of `{points.output}` lie {np.sqrt(own / freedom):.3g} times as "
                 "far from the fitted model as their `error` allows, so the intervals are too "
-                f"narrow or the model is wrong. {cure}."
+                "narrow or the model is wrong. Look at the plot, and at what each stock `starts` at. "
+                f"If the model follows the data, {cure}."
             )
 
 
