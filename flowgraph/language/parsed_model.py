@@ -25,6 +25,7 @@ class MadeChoice:
     fallbacks: tuple[tuple[str, str], ...] = ()  # (input, option) for each `fallback` in an option
     # If each replicate draws an option by these, `chosen` is the heaviest.
     weights: tuple[tuple[str, float], ...] = ()
+    chosen_in: tuple[str, ...] = ()  # The other files that `choose` one option of it
 
     @property
     def taken(self) -> str:

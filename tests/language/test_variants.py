@@ -120,3 +120,49 @@ def test_a_flow_follows_the_one_it_names_wherever_that_goes(bench):
 def test_flows_cannot_each_come_after_the_other(bench):
     text = "stock s\nflow f: s -> share 0.1 after g\nflow g: s -> share 0.5 after f"
     assert_told(error(bench, text), "cycle", "f", "`f` and `g`")
+
+
+HARVEST = """
+choice fishery
+    open:
+        quota = 1
+        use "part" as fleet
+    closed:
+output x = 1
+"""
+
+
+def checked(bench, command, changes):
+    write(bench, part=PART, base=HARVEST, mine=f'extends "base"\n{changes}')
+    status, _, errors = command("check", str(bench.folder / "mine.flow"))
+    return status, errors
+
+
+@pytest.mark.parametrize("change", ["replace quota = 2", "remove quota", "replace fleet.x = 2 [m]"])
+def test_a_change_to_one_option_names_the_choose_that_cures_it(bench, command, change):
+    status, errors = checked(bench, command, change)
+    assert status == 1
+    assert "when `fishery` is `open`, but not when it is `closed`" in errors
+    assert "`choose fishery = open`" in errors
+    assert checked(bench, command, f"choose fishery = open\n{change}")[0] == 0
+    refused = error(
+        bench, f'extends "base"\nchoose fishery = open\n{change}', choose={"fishery": "closed"}
+    )
+    assert refused.code == "bad-variant"
+
+
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [
+        ("choose fishery ~ open: 1, closed: 1\nreplace quota = 2", "not when it is `closed`"),
+        ("choose fishery = open\nreplace x = quota", "unknown-name"),
+        (
+            "choose own = a\nchoice own\n    a:\n    b:\n        replace slip = 1",
+            "no earlier `slip`",
+        ),
+    ],
+)
+def test_a_choose_hides_no_other_mistake_from_check(bench, command, changes, told):
+    status, errors = checked(bench, command, changes)
+    assert status == 1
+    assert told in errors

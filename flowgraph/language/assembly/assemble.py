@@ -83,7 +83,8 @@ class _Assembler:
         self.modules: dict[str, str] = {}
         self.paths: list[Path] = []
         self.open_files: list[Path] = []
-        self.in_other_options: set[str] = set()  # Names, and the prefixes of modules
+        # Names and the prefixes of modules, each with a choice and its first option to define it.
+        self.in_options: dict[str, tuple[str, str]] = {}
         self.count = 0
         # True if an error hid definitions, so that any unknown name may be one of them.
         self.has_lost_names = False
@@ -197,7 +198,7 @@ class _Assembler:
         """Reports each name that is no control or result, under this option or another."""
         kinds = st.Param | st.Draw | st.Input | st.Table | st.Observe | st.Output
         shown = [item for item in part.definitions if isinstance(item, kinds)]
-        known = {item.own_name for item in shown} | {*self.chooser.made, *self.in_other_options}
+        known = {item.own_name for item in shown} | {*self.chooser.made, *self.in_options}
         for word in dashboard.names:
             if not {word.text, word.text.rpartition(".")[0] + "."} & known:
                 inside = [name for name in known if name.endswith(f".{word.text}")]
@@ -284,7 +285,7 @@ class _Assembler:
         if word.text in self.dimensions:
             fail("bad-variant", "A dimension cannot be removed.", word.place)
         if not self._forget(name, part):
-            variants.require(name, part.definitions, word.place)
+            variants.require(name, part.definitions, word.place, self._option_needed(name))
         part.definitions = variants.remove(part.definitions, name)
 
     def _replace(self, definition: st.Definition, part: _Part, within: tuple[str, ...]) -> None:
@@ -293,10 +294,18 @@ class _Assembler:
         if not (keeps_old or within):
             _require_once(name, f"replaces `{definition.name}`", definition.place, part)
         if keeps_old or not self._forget(name, part):
-            variants.require(name, part.definitions, definition.place)
+            variants.require(name, part.definitions, definition.place, self._option_needed(name))
         new = replace(part, definitions=[], is_variant=True)
         self._define(definition, new, within)
         part.definitions = variants.substitute(part.definitions, name, new.definitions)
+
+    def _option_needed(self, name: str) -> tuple[str, str, str] | None:
+        """A choice, an option of it that defines `name`, and the option taken instead."""
+        for defined, (choice, option) in self.in_options.items():
+            is_it = defined == name or (defined.endswith(".") and f"{name}.".startswith(defined))
+            if is_it and (made := self.chooser.made.get(choice)) and made.chosen != option:
+                return choice, option, made.chosen
+        return None
 
     def _forget(self, name: str, part: _Part) -> bool:
         """Drops the record of a choice or module and of those nested in it, so that they cannot be
@@ -349,9 +358,10 @@ class _Assembler:
                 fail("defined-twice", message, placed.place, hint)
         match placed:
             case st.Choice():
-                self.in_other_options |= {
-                    part.prefix + item.name + "." * isinstance(item, st.Use)
-                    for item in st.within_options([placed])
+                self.in_options |= {
+                    part.prefix + item.name + "." * isinstance(item, st.Use): (name, option.text)
+                    for option, statements in reversed(placed.options)
+                    for item in st.within_options(statements)
                     if isinstance(item, st.Definition)
                 }
                 self._apply(self.chooser.option_of(placed), part, (*within, name))

@@ -88,6 +88,9 @@ class Chooser:
                 name = self._meant_by(request)
                 if name is None:
                     continue
+                made, place = self.made[name], request.choice_place
+                if place and place.file != made.place.file and not request.weights:
+                    self.made[name] = replace(made, chosen_in=(*made.chosen_in, place.file))
                 winner = winners.setdefault(name, request)
                 if winner.rank == request.rank and winner.option != request.option:
                     message = (

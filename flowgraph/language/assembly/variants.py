@@ -19,10 +19,17 @@ def _is_owned(item: st.Definition, name: str) -> bool:
     return item.name == name or item.own_name.startswith(f"{name}.") or name in item.choices
 
 
-def require(name: str, definitions: Definitions, place: Place) -> None:
+def require(
+    name: str, definitions: Definitions, place: Place, option_needed: tuple[str, str, str] | None
+) -> None:
     """Fails unless there is an earlier statement, module or choice of that name to change."""
     if any(_is_owned(item, name) for item in definitions):
         return
+    if option_needed:
+        choice, option, taken = option_needed
+        message = f"`{name}` is there when `{choice}` is `{option}`, but not when it is `{taken}`."
+        hint = f"Keep to one option: put `choose {choice} = {option}` in this file, and choose no other."
+        fail("bad-variant", message, place, hint)
     if name.endswith(")"):
         statement = name[:-1].replace("(", " ")
         message = f"There is no earlier `{statement}` to replace."

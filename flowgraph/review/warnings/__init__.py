@@ -124,23 +124,32 @@ def _is_an_echo(found: Suspicion, earlier: Mapping[str, Suspicion], evidence: Ev
 def each_option(
     runner: Runner, choose: Mapping[str, str], problems: Problems, progress: Progress | None = None
 ) -> list[CheckedModel]:
-    """The model as chosen, and then with each other option in turn, nested choices included."""
+    """The model as chosen, and then with each other option in turn, nested choices included.
+
+    A variant that chooses an option may change its statements, so it need not fit the others.
+    """
     structures, tried = [], set()
-    waiting = [dict(choose)]
-    for number, chosen in enumerate(waiting, 1):
+    waiting: list[tuple[dict[str, str], tuple[str, ...]]] = [(dict(choose), ())]
+    for number, (chosen, excused_files) in enumerate(waiting, 1):
         if progress:
             progress(number / len(waiting))
-        with problems.gathering():
+        own = Problems()
+        with own.gathering():
             structures.append(model := runner.checked(chosen))
             # Only the choices made before one are kept with it: later ones may lie inside it.
             earlier: dict[str, str] = {}
             for name, choice in model.parsed.choices.items():
                 tried.add((name, choice.chosen))
                 waiting += [
-                    {**earlier, name: option}
+                    ({**earlier, name: option}, (*excused_files, *choice.chosen_in))
                     for option in choice.options
                     if (name, option) not in tried
                 ]
                 tried |= {(name, option) for option in choice.options}
                 earlier[name] = choice.chosen
+        if not any(
+            error.code == "bad-variant" and error.place and error.place.file in excused_files
+            for error in own.found
+        ):
+            problems.found += own.found
     return structures
