@@ -6,7 +6,6 @@ run, and only the times at which they grow alike count, which shows that crowdin
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -81,9 +80,7 @@ class RareRuns:
 
         scaled = frozenset({DENSITY, *params}) - plain
         varied = PerReplicateInputs(frozenset(params) & plain, scaled, is_tolerant=True)
-        runner = copy.copy(
-            self.runner
-        )  # A copy checks the model anew, so the changes stay its own.
+        runner = self.runner.fork()  # So that the changes stay its own
         options = replace(self.options, deterministic=is_deterministic)
         make_rare(runner.prepare(options, varied)[0], self.last_arrival)
         return runner.experiment(options, varied, self.progress)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -50,7 +49,7 @@ class Amounts:
 
 def flow_amounts(runner: Runner, options: RunOptions, progress: Progress | None = None) -> Amounts:
     """Runs the model with an extra output for the total of each flow."""
-    runner = copy.copy(runner)  # A copy checks the model anew, so the outputs added stay its own.
+    runner = runner.fork()  # So that the outputs added stay its own
     model, _ = runner.prepare(options)
     if not model.flows:
         fail("bad-option", "The model has no flows, so there are no amounts to draw.")
