@@ -112,7 +112,7 @@ class FunctionEmitter:
                     test, after = text.fresh("test"), text.fresh("after")
                     self.go_to(test)
                     is_rare = isinstance(statement, p.If) and statement.is_rare
-                    self.go_on_if(self.value(condition), after, is_rare)
+                    self.go_on_if(self.value(condition), after, RARELY if is_rare else "")
                     self.statements(inner)
                     text.do(f"br label %{test if isinstance(statement, p.While) else after}")
                     text.label(after)
@@ -135,7 +135,7 @@ class FunctionEmitter:
         }
         status = text.make("i64", f"call i64 @{name}(ptr %arrays, ptr %private, ptr {table})")
         after = text.fresh("after")
-        self.go_on_if(text.binary("icmp ne", status, p.DONE), after, is_rare=True)
+        self.go_on_if(text.binary("icmp ne", status, p.DONE), after, RARELY)
         text.do(f"ret {status}")
         text.label(after)
 
@@ -143,9 +143,8 @@ class FunctionEmitter:
         self.text.do(f"br label %{label}")
         self.text.label(label)
 
-    def go_on_if(self, condition: Register, otherwise: str, is_rare: bool = False) -> None:
+    def go_on_if(self, condition: Register, otherwise: str, weights: str = "") -> None:
         onward = self.text.fresh("on")
-        weights = RARELY if is_rare else ""
         self.text.do(f"br {condition}, label %{onward}, label %{otherwise}{weights}")
         self.text.label(onward)
 
@@ -200,9 +199,7 @@ class FunctionEmitter:
             by_type[holds.type] = text.binary("and", so_far, holds) if so_far else holds
         self.required = []
         for holds in by_type.values():
-            onward, is_well = text.fresh("on"), text.across("and", holds)
-            text.do(f"br {is_well}, label %{onward}, label %failed{USUALLY}")
-            text.label(onward)
+            self.go_on_if(text.across("and", holds), "failed", USUALLY)
 
     def require_finite(self, number: Register) -> None:
         """Zero times a number is NaN unless it is finite, so a sum of those tests several at once."""

@@ -3,7 +3,14 @@
 from __future__ import annotations
 
 from flowgraph.compiler.llvm.function import FunctionEmitter
-from flowgraph.compiler.llvm.ir_writer import Register, constant, lanes_of, scalar_of, vector_of
+from flowgraph.compiler.llvm.ir_writer import (
+    RARELY,
+    Register,
+    constant,
+    lanes_of,
+    scalar_of,
+    vector_of,
+)
 from flowgraph.compiler.passes.vectorise_labels import InTurn, Plan, plan_vectorisation
 from flowgraph.ir import program as p
 
@@ -81,7 +88,9 @@ class SingleReplicateEmitter(FunctionEmitter):
         self.leave_if_failed()
         if isinstance(turn.body[0], p.If) and len(turn.body) == 1:
             self.go_on_if(
-                text.across("or", self.value(turn.body[0].condition)), after, turn.body[0].is_rare
+                text.across("or", self.value(turn.body[0].condition)),
+                after,
+                RARELY if turn.body[0].is_rare else "",
             )
         made = turn.names_made()
         outer = {name: self.names[name] for name in turn.names_read() if name not in made}

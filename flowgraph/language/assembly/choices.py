@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 from flowgraph.diagnostics import Place, Problems, fail, listing, suggest
@@ -64,8 +64,9 @@ class Chooser:
         )
         self.made[choice.name] = MadeChoice(tuple(options), chosen, choice.place, fallbacks)
         for option in options.keys() - {chosen}:
-            for name in _nested(options[option]):
-                self._inactive[choice.scope + name] = choice.name, option
+            for item in st.within_options(options[option]):
+                if isinstance(item, st.Choice | st.Use):
+                    self._inactive[choice.scope + item.name] = choice.name, option
         return options[chosen]
 
     def forget(self, name: str, depth: int) -> None:
@@ -132,13 +133,3 @@ class Chooser:
 
 def _refers_to(request: Request, choice: str) -> bool:
     return st.is_short_for(request.choice, choice)
-
-
-def _nested(statements: Iterable[st.Statement]) -> Iterator[str]:
-    """Yields the names of the choices and modules among the statements, at any depth."""
-    for statement in statements:
-        item = statement.definition if isinstance(statement, st.Replace) else statement
-        if isinstance(item, st.Choice | st.Use):
-            yield item.name
-        if isinstance(item, st.Choice):
-            yield from _nested(inner for _, option in item.options for inner in option)
